@@ -1,0 +1,37 @@
+"""Scalable Bayesian regression on several sources of features at once.
+
+The public API is what this module, `plugin`, `plugin.testing`, `plots` and `sklearn` list in
+`__all__`. Every other module is private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pluggy import HookimplMarker
+
+from ._errors import InputError, SBRWarning
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from .api.fitting import fit
+    from .api.model import Model, load
+    from .api.reading import read
+
+__all__ = ["InputError", "Model", "SBRWarning", "__version__", "fit", "hookimpl", "load", "read"]
+
+hookimpl = HookimplMarker("sbr_toolkit")
+
+# Imported on first use, so that `sbr-toolkit --help` never waits for NumPy.
+_HOMES = {"fit": "fitting", "Model": "model", "load": "model", "read": "reading"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f".api.{_HOMES[name]}", __name__), name)
+    if name in ("plots", "plugin", "sklearn"):
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

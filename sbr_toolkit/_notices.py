@@ -1,0 +1,82 @@
+"""How library code reports notes, warnings and progress without knowing about a terminal."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+
+from ._errors import SBRWarning
+
+Advance = Callable[[int], None]
+
+
+class Listener:
+    """The default for Python callers: the logger, the warnings module and no progress bars."""
+
+    def note(self, message: str) -> None:
+        logging.getLogger("sbr_toolkit").info(message)
+
+    def warn(self, message: str) -> None:
+        warnings.warn(message, SBRWarning, stacklevel=2)
+
+    def progress(self, label: str, total: int | None) -> AbstractContextManager[Advance]:
+        return nullcontext(lambda steps: None)
+
+
+class Recorder(Listener):
+    """Keeps each distinct message, and passes it on unless told to stay silent."""
+
+    def __init__(self, outer: Listener, silent: bool) -> None:
+        self.outer, self.silent = outer, silent
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def note(self, message: str) -> None:
+        self._keep(message, self.notes, self.outer.note)
+
+    def warn(self, message: str) -> None:
+        self._keep(message, self.warnings, self.outer.warn)
+
+    def progress(self, label: str, total: int | None) -> AbstractContextManager[Advance]:
+        return self.outer.progress(label, total)
+
+    def _keep(self, message: str, kept: list[str], pass_on: Callable[[str], None]) -> None:
+        if message not in kept:
+            kept.append(message)
+            if not self.silent:
+                pass_on(message)
+
+
+_DEFAULT = Listener()
+_listener: ContextVar[Listener] = ContextVar("listener", default=_DEFAULT)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def recording(silent: bool = False) -> Iterator[Recorder]:
+    recorder = Recorder(_listener.get(), silent)
+    with listening(recorder):
+        yield recorder
+
+
+def note(message: str) -> None:
+    """Tell the user about a choice that was made for them."""
+    _listener.get().note(message)
+
+
+def warn(message: str) -> None:
+    """Warn the user: on the terminal, in summary.json and in the report."""
+    _listener.get().warn(message)
+
+
+def progress(label: str, total: int | None = None) -> AbstractContextManager[Advance]:
+    return _listener.get().progress(label, total)

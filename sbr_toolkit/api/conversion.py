@@ -1,0 +1,211 @@
+"""Python objects to sources: arrays, data frames and series."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._errors import InputError
+from .._settings import Settings, split_names
+from ..readers.pandas_plink import is_pandas_plink_array, source_of_array
+from ..readers.tables.frames import frame_of_pandas, table_of_frame
+from ..sources.arrays import ArraySource, SparseSource
+from ..sources.base import Source, SourceParts, check_source_name
+from ..sources.tables.identity import is_id_name
+from ..sources.tables.source import TableSource
+
+
+def _is_pandas(data: Any) -> bool:
+    return type(data).__module__.startswith("pandas") and hasattr(data, "index")
+
+
+def _has_id_column(frame: Any) -> bool:
+    return any(is_id_name(str(name)) for name in getattr(frame, "columns", ()))
+
+
+def _index_is_ids(data: Any) -> bool:
+    return any(name is not None for name in data.index.names) or data.index.dtype.kind not in "iu"
+
+
+def source_of_frame(
+    frame: Any, label: str, settings: Settings, by_index: bool = False
+) -> TableSource:
+    """Ids come from a column with a usual name, an index of names, or a first column of distinct text."""
+    has_ids = _has_id_column(frame) or "id_column" in settings
+    if _is_pandas(frame):
+        index, converted = frame.index, frame_of_pandas(frame, label)
+        if not has_ids and (by_index or _index_is_ids(frame)):
+            names = ["FID", "IID"] if index.nlevels == 2 else ["id"]
+            levels = [
+                pl.Series(name, map(str, index.get_level_values(k)), pl.String)
+                for k, name in enumerate(names)
+            ]
+            converted, has_ids = pl.DataFrame([*levels, *converted]), True
+        frame = converted
+    elif isinstance(frame, pl.LazyFrame):
+        frame = frame.collect()
+    if not has_ids and frame.width > 1 and frame.dtypes[0] == pl.String:
+        has_ids = frame.to_series().n_unique() == len(frame) > 5
+    table = table_of_frame(
+        frame, label, settings.choice("decimal", ("auto", "point", "comma"), "auto")
+    )
+    return TableSource(table, settings, has_ids)
+
+
+def _source_of_array(data: Any, label: str) -> Source:
+    if hasattr(data, "tocsc"):
+        matrix = data.tocsc().astype(np.float64)
+        matrix.sum_duplicates()
+        source: Source = SparseSource(matrix)
+    else:
+        try:
+            values = data if hasattr(data, "dask") else np.asanyarray(data)
+            if np.ma.isMaskedArray(values):
+                values = values.astype(float).filled(np.nan)
+            if values.dtype.kind not in "biuf":
+                values = values.astype(
+                    float, casting="unsafe" if values.dtype.kind == "O" else "safe"
+                )
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{label} is not an array of real numbers. Give text as a data frame."
+            ) from error
+        if values.ndim not in (1, 2) or 0 in values.shape:
+            raise InputError(f"{label} has the shape {values.shape}. Give subjects × features.")
+        source = ArraySource(values[:, None] if values.ndim == 1 else values)
+    source._label = label
+    return source
+
+
+def _as_frame(data: Any, name: str, label: str) -> Any:
+    """An outcome or covariates, in whatever form, as a data frame."""
+    if isinstance(data, Mapping):
+        values = pl.Series(name, [None if v is None else str(v) for v in data.values()], pl.String)
+        return pl.DataFrame([pl.Series("id", map(str, data), pl.String), values])
+    if _is_pandas(data) or isinstance(data, pl.Series):
+        if hasattr(data, "columns"):
+            return data
+        return data.to_frame(data.name if isinstance(data.name, str) and data.name else name)
+    if hasattr(data, "columns"):
+        return data
+    array = np.asarray(data)
+    if array.ndim not in (1, 2) or 0 in array.shape:
+        raise InputError(
+            f"{label} has the shape {array.shape}. Give a value, or a row, for each subject."
+        )
+    columns = array.reshape(len(array), -1).T
+    names = (
+        [name]
+        if name == "outcome" and len(columns) == 1
+        else [f"{name}{k + 1}" for k in range(len(columns))]
+    )
+    return pl.DataFrame(
+        pl.Series(
+            own,
+            column
+            if column.dtype.kind in "iuf"
+            else [None if v is None else str(v) for v in column],
+        )
+        for own, column in zip(names, columns, strict=True)
+    )
+
+
+class Inputs:
+    """The arguments of `fit` or `predict`, as sources and side tables."""
+
+    def __init__(
+        self, sources: Any, outcome: Any = None, covariates: Any = None, missing: Sequence[str] = ()
+    ) -> None:
+        if not isinstance(sources, Mapping) or not sources:
+            raise InputError(
+                'Give the sources as a dictionary, such as {"snps": read("cohort.bed")}.'
+            )
+        self.outcome = outcome if isinstance(outcome, str) else _own_column(outcome, sources)
+        named = isinstance(covariates, str) or (
+            isinstance(covariates, list | tuple)
+            and all(isinstance(name, str) for name in covariates)
+        )
+        self.covariates = split_names(covariates) if named else []
+        given = {f"the source '{check_source_name(name)}'": data for name, data in sources.items()}
+        if outcome is not None and self.outcome is None:
+            given["y"] = (
+                outcome if isinstance(outcome, TableSource) else _as_frame(outcome, "outcome", "y")
+            )
+        if covariates is not None and not named:
+            is_table = isinstance(covariates, TableSource)
+            given["covariates"] = (
+                covariates if is_table else _as_frame(covariates, "covariate", "covariates")
+            )
+        settings = Settings({"missing": list(missing)})
+        made = {label: _convert(data, label, settings) for label, data in given.items()}
+        for label in _joined_by_number(given, made):
+            made[label] = _convert(given[label], label, settings, by_index=True)
+        self.side = [made.pop(label) for label in ("y", "covariates") if label in made]
+        self.sources: dict[str, Source | SourceParts] = dict(
+            zip(sources, made.values(), strict=True)
+        )
+        for label, table in zip(
+            [key for key in ("y", "covariates") if key in given], self.side, strict=True
+        ):
+            names = [table.table.names[column] for column in table.value_columns]
+            if label == "covariates":
+                self.covariates = names
+            elif len(names) == 1:
+                self.outcome = names[0]
+            else:
+                raise InputError(f"y has {len(names)} columns of values. Give one.")
+
+
+def _convert(data: Any, label: str, settings: Settings, by_index: bool = False) -> Any:
+    if isinstance(data, Source | SourceParts):
+        return data
+    if isinstance(data, str | os.PathLike):
+        raise InputError(f"{label} is a path. Open it with sbr_toolkit.read first.")
+    if is_pandas_plink_array(data):
+        return source_of_array(data)
+    if _is_pandas(data) or isinstance(data, pl.DataFrame | pl.LazyFrame | pl.Series):
+        return source_of_frame(_as_frame(data, "x0", label), label, settings, by_index)
+    return _source_of_array(data, label)
+
+
+def _own_column(outcome: Any, sources: Mapping[str, Any]) -> str | None:
+    """The name of a series that was taken from one of the frames, whose ids it then shares."""
+    name = getattr(outcome, "name", None)
+    for frame in sources.values() if isinstance(name, str) else ():
+        if (
+            name in getattr(frame, "columns", ())
+            and type(frame[name]) is type(outcome)
+            and frame[name].equals(outcome)
+        ):
+            return name
+    return None
+
+
+def _joined_by_number(given: Mapping[str, Any], made: Mapping[str, Any]) -> Iterator[str]:
+    """The pandas inputs whose unnamed integer index stands for ids, and not for row numbers."""
+    numbered = {
+        label: data.index
+        for label, data in given.items()
+        if _is_pandas(data) and made[label].ids is None
+    }
+    shuffled = {
+        label: index for label, index in numbered.items() if list(index) != list(range(len(index)))
+    }
+    known = {subject for source in made.values() for subject in source.ids or ()}
+    if not known:
+        alike = len({frozenset(index) for index in numbered.values()}) == 1
+        unique = all(index.is_unique for index in numbered.values())
+        if len(numbered) > 1 and shuffled and unique and (alike or len(shuffled) == len(numbered)):
+            yield from numbered
+        return
+    for label, index in shuffled.items():
+        shared = sum(str(number) in known for number in index)
+        if shared == len(index):
+            yield label
+        elif 2 * shared >= len(index):
+            raise InputError(
+                f"The index of {label} may hold ids or row numbers. Name it (.rename_axis('id')) to "
+                "join by id, or reset it (.reset_index(drop=True)) to join by position."
+            )

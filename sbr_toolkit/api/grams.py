@@ -1,0 +1,68 @@
+"""From a cohort to prepared sources and their Gram matrices, if they will fit in memory."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from .._errors import InputError
+from .._notices import progress
+from ..backends.base import Backend
+from ..backends.resources import format_size
+from ..core.regression import Kernel, is_narrow
+from ..sources.cohort import Cohort
+from ..sources.prepare import Preparation, Prepared, load, prepare, warm_up
+
+
+def matrices_needed(n_sources: int) -> int:
+    """Each Gram and its projection, and the workspace of a factorisation."""
+    return 2 * n_sources + 6
+
+
+def require_memory(n: int, matrices: int, backend: Backend) -> None:
+    free = backend.free_memory()
+    if 8 * matrices * n * n > free:
+        raise InputError(
+            f"{n:,} subjects need about {format_size(8 * matrices * n * n)} of memory for their n × n "
+            f"matrices, and {format_size(free)} is available. The largest n that fits is "
+            f"{int((free / 8 / matrices) ** 0.5):,}. Fit on fewer with --train or --keep, or allow more memory."
+        )
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = {}
+
+    @contextmanager
+    def __call__(self, step: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[step] = self.seconds.get(step, 0.0) + time.perf_counter() - start
+
+
+def prepare_sources(
+    cohort: Cohort, rows: np.ndarray, rules: Preparation, backend: Backend, timing: Stopwatch
+) -> dict[str, Prepared]:
+    """Prepare every source from the subjects in `rows`."""
+    loaded, prepared = {}, {}
+    with timing("read"):
+        # Tables first, so that a bad cell is reported before the images are read.
+        for name in sorted(
+            cohort.sources, key=lambda name: not hasattr(cohort.sources[name][0].source, "table")
+        ):
+            loaded[name] = load(cohort.sources[name], rows, backend)
+    with timing("kernel_loading"):
+        warm_up([part.source for parts in loaded.values() for part in parts], backend)
+    for name in cohort.sources:
+        with timing("gram"), progress(f"Preparing {name}"):
+            prepared[name] = prepare(name, loaded[name], rows, rules, backend)
+    return prepared
+
+
+def kernel_of(name: str, prepared: Prepared, rows: np.ndarray) -> Kernel:
+    design = prepared.design.subjects(rows)
+    if is_narrow(design.shape[1], len(rows)):
+        return Kernel(design.backend, columns=design.dense())
+    with progress(f"Gram matrix of {name}", design.shape[1]) as advance:
+        return Kernel(design.backend, design.gram(advance))

@@ -1,0 +1,209 @@
+"""One fit, from a cohort to its results."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._errors import InputError, listing
+from .._notices import note, progress, warn
+from ..backends.base import Backend
+from ..core.metrics import accuracy
+from ..core.model import FittedModel, SourceFit, interval_offsets
+from ..core.posterior import Posterior
+from ..core.regression import Regression
+from ..core.results import Results
+from ..core.tuning import TuningProblem, run_tuner, variance_shares
+from ..sources.cohort import Cohort
+from ..sources.composite import StackedDesign, cross_gram_within
+from ..sources.covariates import fit_covariates
+from ..sources.prepare import Prepared
+from .grams import Stopwatch, kernel_of, matrices_needed, prepare_sources, require_memory
+from .plan import Plan, fixed_lambdas
+from .sparse_fit import Predictor, add_sparse_fit
+
+_LEAK_CORRELATION = 0.98
+
+
+def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend) -> Results:
+    assert cohort.outcome is not None
+    train, outcome, timing = cohort.train, cohort.outcome, Stopwatch()
+    fixed, y = fixed_lambdas(plan.lambdas, cohort.sources), outcome.values[train]
+    require_memory(len(train), matrices_needed(len(cohort.sources)), backend)
+    if not plan.preparation.center and any(
+        (p.rows < 0).any() for own in cohort.sources.values() for p in own
+    ):
+        raise InputError("An outer join needs centred features. Leave intercept or standardize on.")
+    covariates, unpenalised = fit_covariates(
+        cohort.covariates, len(cohort.ids), train, plan.intercept, backend
+    )
+    prepared = prepare_sources(cohort, train, plan.preparation, backend, timing)
+    warn_of_leaks(prepared, y, train)
+    with timing("gram"):
+        kernels = {name: kernel_of(name, source, train) for name, source in prepared.items()}
+    with timing("tuning"), progress("Tuning"):
+        problem = TuningProblem(Regression(y, unpenalised[train], kernels, backend), fixed)
+        shrinkage = run_tuner(plan.tuner.part, problem, plan.tuner.settings)
+        objective = problem._objective
+        shares, errors = variance_shares(problem)
+    _tell_of_bounds(problem, shrinkage, fixed)
+
+    with timing("coefficients"), progress("Coefficients and predictions"):
+        designs = [source.design for source in prepared.values()]
+        norms = [source.norms for source in prepared.values()]
+        posterior = Posterior(
+            problem, shrinkage, [design.subjects(train) for design in designs], norms
+        )
+        predictor = Predictor(
+            StackedDesign(designs, len(cohort.ids), backend), unpenalised, posterior, train
+        )
+        predicted, effects = predictor.predict(posterior.coef)
+    loo, coef = y - posterior.loo_residuals, backend.to_host(posterior.coef)
+    sources = {
+        name: SourceFit(
+            source.features, float(shrinkage[k]), coef[posterior.design.spans[k]],
+            float(shares[k]), None if np.isnan(errors[k]) else float(errors[k]),
+        )
+        for k, (name, source) in enumerate(prepared.items())
+    }  # fmt: skip
+    model = FittedModel(
+        outcome=outcome.name,
+        classes=outcome.classes,
+        n_train=len(train),
+        tuner=plan.tuner.part.name,
+        sigma2=posterior.sigma2,
+        sources=sources,
+        intercept=plan.intercept,
+        covariates=covariates,
+        effects=effects,
+        level=plan.level,
+        offsets=interval_offsets(posterior.loo_residuals, plan.level),
+        loo=accuracy(y, loo, outcome.classes),
+    )
+    if (model.loo["r2"] or 0) <= 0:
+        warn(
+            f"Nothing here predicts '{outcome.name}': leave-one-out R² is {model.loo['r2'] or 0:.3f}, no "
+            "better than the mean. Ignore r, which then tends to −1."
+        )
+    with timing("intervals"):
+        table = _prediction_table(
+            cohort, predicted, loo, _margins(model, plan, predictor, cohort.test)
+        )
+    dropped = {name: source.dropped for name, source in prepared.items()}
+    results = Results(
+        model, cohort, posterior, table, None, dropped, objective, problem.bounds, timing.seconds
+    )
+    results.intervals = plan.intervals
+    if plan.sparsifier:
+        with timing("sparsify"), progress(f"Sparsifying by {plan.sparsifier.part.name}"):
+            add_sparse_fit(results, predictor, plan.sparsifier, plan.path)
+    if plan.posterior_sd:
+        with timing("variances"):
+            results.posterior_sd = posterior_sd(posterior)
+    results.heldout = heldout_accuracy(results.predictions, outcome.classes)
+    return results
+
+
+def posterior_sd(posterior: Posterior) -> dict[str, np.ndarray]:
+    """The standard deviation of each coefficient's Student t."""
+    inflation = posterior.dof / (posterior.dof - 2) if posterior.dof > 2 else np.inf
+    values = np.sqrt(
+        posterior.backend.to_host(posterior.variances()) * posterior.sigma2 * inflation
+    )
+    return {
+        n: values[span]
+        for n, span in zip(posterior.regression.names, posterior.design.spans, strict=True)
+    }
+
+
+def warn_of_leaks(prepared: Mapping[str, Prepared], y: np.ndarray, rows: np.ndarray) -> None:
+    centred = (y - y.mean()) / np.linalg.norm(y - y.mean())
+    for name, source in prepared.items():
+        if source.features.kind == "numeric" and len(y) >= 10:
+            backend = source.design.backend
+            products = backend.to_host(
+                source.design.subjects(rows).rmatvec(backend.asarray(centred))
+            )
+            leaks = np.flatnonzero(np.abs(products) > _LEAK_CORRELATION * np.sqrt(source.norms))
+            if len(leaks) and source.features.centered:
+                warn(
+                    f"{name}: {listing(source.features.names.gather(leaks[:100]))} all but equals the outcome "
+                    f"(correlation above {_LEAK_CORRELATION}). If it is derived from it, leave it out with --drop."
+                )
+
+
+def _tell_of_bounds(
+    problem: TuningProblem, shrinkage: np.ndarray, fixed: Mapping[str, float]
+) -> None:
+    for k, (name, t) in enumerate(zip(problem.names, np.log(shrinkage), strict=True)):
+        (low, high), is_wide = problem.bounds[k], problem._regression.kernels[k].columns is None
+        if name in fixed:
+            continue
+        if t >= high - 1e-6:
+            warn(
+                f"{name}: λ is at its upper bound, so the source is switched off. It does not help here."
+            )
+        elif t >= high - np.log(1e3):
+            note(f"{name}: λ is so large that the source is all but switched off.")
+        elif t <= low + np.log(1e2) and not is_wide:
+            note(f"{name}: λ is at or near its lower bound, so the source is fitted without shrinkage.")
+        elif t <= low + 1e-6:
+            warn(
+                f"{name}: λ is at its lower bound, so the model interpolates the training subjects."
+            )
+
+
+def _margins(
+    model: FittedModel, plan: Plan, predictor: "Predictor", test: np.ndarray
+) -> tuple[Any, Any]:
+    """What to add to each test subject's prediction for the two ends of its interval."""
+    if plan.intervals == "loo" or not len(test):
+        return model.offsets_at(None)
+    with progress("Predictive intervals"):
+        crosses, norms = zip(
+            *(cross_gram_within(part, test, predictor.train) for part in predictor.design.parts),
+            strict=True,
+        )
+    _, scale = predictor.posterior.predictive(crosses, norms, predictor.unpenalised[test])
+    margin = scale * predictor.posterior.t_quantile(plan.level)
+    return -margin, margin
+
+
+def _prediction_table(
+    cohort: Cohort, predicted: np.ndarray, loo: np.ndarray, margins: tuple[Any, Any]
+) -> pl.DataFrame:
+    assert cohort.outcome is not None
+    lower, upper, left_out = np.full((3, len(predicted)), np.nan)
+    test, sets = cohort.test, np.full(len(predicted), "train")
+    lower[test], upper[test] = predicted[test] + margins[0], predicted[test] + margins[1]
+    left_out[cohort.train], sets[test] = loo, "test"
+    columns = {
+        "id": cohort.ids,
+        "set": sets.tolist(),
+        "observed": cohort.outcome.values,
+        "predicted": predicted,
+    }
+    return pl.DataFrame(
+        {**columns, "lower": lower, "upper": upper, "loo": left_out}, nan_to_null=True
+    )
+
+
+def heldout_accuracy(
+    predictions: pl.DataFrame, classes: dict[str, float] | None
+) -> dict[str, Any] | None:
+    scored = predictions.filter((pl.col("set") == "test") & pl.col("observed").is_not_null())
+    if not len(scored):
+        return None
+    observed = scored["observed"].to_numpy()
+    figures: dict[str, Any] = {
+        "n": len(scored),
+        **accuracy(observed, scored["predicted"].to_numpy(), classes),
+    }
+    figures["coverage"] = scored.select(
+        pl.col("observed").is_between("lower", "upper").mean()
+    ).item()
+    if "sparse" in scored.columns:
+        sparse = accuracy(observed, scored["sparse"].to_numpy(), classes)
+        figures.update({f"sparse_{key}": value for key, value in sparse.items()})
+    return figures

@@ -1,0 +1,149 @@
+"""Turning the user's choices into a backend, a tuner and a sparsifier, before any long step."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from .._errors import InputError, listing, suggestion
+from .._settings import Settings, parse_size, settings_for
+from ..backends.base import Backend
+from ..core.sparsifying import Sparsifier
+from ..core.tuning import Tuner
+from ..plugin._registry import Registry
+from ..sources.prepare import Preparation
+
+Options = Mapping[str, Mapping[str, Any]]
+Kind = TypeVar("Kind")
+
+
+@dataclass(frozen=True)
+class Configured(Generic[Kind]):
+    part: Kind
+    settings: Settings
+
+
+class SparseFlags(NamedTuple):
+    max_features: int | None = None
+    alpha: float | None = None
+    control: str | float | None = None
+    xi: float | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    tuner: Configured[Tuner]
+    sparsifier: Configured[Sparsifier] | None = None
+    preparation: Preparation = field(default_factory=Preparation)
+    lambdas: Mapping[str, float] = field(default_factory=dict)
+    intercept: bool = True
+    level: float = 0.95
+    intervals: str = "loo"
+    posterior_sd: bool = False
+    path: bool = False
+
+    def __post_init__(self) -> None:
+        check_level(self.level)
+        if self.intervals not in ("loo", "posterior"):
+            raise InputError(f"--intervals is {self.intervals!r}. Give loo or posterior.")
+        if self.path and self.sparsifier is None:
+            raise InputError(
+                "--path needs a sparse model. Add --sparsify NAME or --max-features N."
+            )
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"--level is {level}. Give a share between 0 and 1, such as 0.95.")
+
+
+def fixed_lambdas(given: Mapping[str, Any], names: Iterable[str]) -> dict[str, float]:
+    names, levels = list(names), {}
+    for name, text in given.items():
+        if name not in names:
+            raise InputError(
+                f"--lambda names '{name}', which is not a source. {suggestion(name, names)}"
+            )
+        try:
+            levels[name] = float(text)
+        except (TypeError, ValueError):
+            levels[name] = math.nan
+        if not 0 < levels[name] < math.inf:
+            raise InputError(
+                f"--lambda {name}={text} is not a positive number. Write it like {name}=1000."
+            )
+    return levels
+
+
+def choose_tuner(registry: Registry, choice: Any, options: Options) -> Configured[Tuner]:
+    tuner = registry.get("tuner", choice)
+    return Configured(tuner, settings_for(tuner, _own(options, "tuner", tuner.name), tuner.name))
+
+
+def choose_sparsifiers(
+    registry: Registry, choices: Sequence[Any], flags: SparseFlags, options: Options
+) -> list[Configured[Sparsifier]]:
+    given = {key: value for key, value in flags._asdict().items() if value is not None}
+    choices = list(choices) or (["budget"] if "max_features" in given else [])
+    parts = [registry.get("sparsifier", choice) for choice in choices if choice != "none"]
+    for key in given:
+        if not any(key in part.options for part in parts):
+            takers = listing(
+                e.name for e in registry.of_kind("sparsifier") if key in e.part.options
+            )
+            raise InputError(
+                f"--{key.replace('_', '-')} goes with --sparsify {takers}. Choose one, or leave it out."
+            )
+    chosen = []
+    for part in parts:
+        values = {key: value for key, value in given.items() if key in part.options}
+        settings = settings_for(
+            part, {**values, **_own(options, "sparsifier", part.name)}, part.name
+        )
+        part.check(settings)
+        chosen.append(Configured(part, settings))
+    return chosen
+
+
+def _own(options: Options, kind: str, name: str) -> dict[str, Any]:
+    return {**options.get(kind, {}), **options.get(name, {})}
+
+
+def check_owners(options: Options, owners: Iterable[str]) -> None:
+    owners = list(owners)
+    for owner in options:
+        if owner not in (*owners, "tuner", "sparsifier", "backend"):
+            raise InputError(
+                f"--option {owner}.… names no source, tuner, sparsifier or backend in use. "
+                f"{suggestion(owner, owners)}"
+            )
+
+
+def choose_backend(
+    registry: Registry,
+    choice: Any,
+    options: Options,
+    threads: int | None = None,
+    memory: str | int | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+) -> Backend:
+    if isinstance(choice, Backend):
+        return choice
+    for option, count in (("threads", threads), ("workers", workers)):
+        if count is not None and count < 1:
+            raise InputError(f"--{option} is {count}. Give 1 or more.")
+    kind = registry.get("backend", choice)
+    size = None if memory is None else parse_size(memory)
+    if scheduler is None and workers is None:
+        return kind(
+            threads, size, settings_for(kind, _own(options, "backend", kind.name), kind.name)
+        )
+    if kind.name != "numpy" or (scheduler is not None and workers is not None):
+        raise InputError(
+            "--scheduler and --workers go with --backend numpy, and not together. Give only one."
+        )
+    from ..backends.cluster import ClusterBackend
+
+    settings = settings_for(ClusterBackend, _own(options, "backend", "dask"), "dask")
+    return ClusterBackend(scheduler, workers, threads=threads, memory=size, settings=settings)

@@ -1,0 +1,97 @@
+"""Applying a model to a cohort."""
+
+from collections.abc import Collection
+
+import numpy as np
+import polars as pl
+
+from .._errors import InputError, listing
+from .._notices import progress, warn
+from ..backends.base import Backend
+from ..core.model import FittedModel
+from ..sources.align import Aligned, align, check_coverage
+from ..sources.arrays import ArraySource
+from ..sources.cohort import Cohort
+from ..sources.covariates import apply_covariates
+
+DEFAULT_MIN_COVERAGE = 0.75
+
+
+def sources_to_use(
+    model: FittedModel, given: Collection[str], sparse: bool, min_coverage: float
+) -> list[str]:
+    """The given sources that the prediction draws on. Refuses strangers and absentees."""
+    if not 0 <= min_coverage <= 1:
+        raise InputError(f"--min-coverage is {min_coverage}. Give a share from 0 to 1.")
+    if strangers := [name for name in given if name not in model.sources]:
+        raise InputError(
+            f"The model has no source '{listing(strangers)}'. Its sources are: {listing(model.sources)}."
+        )
+    needed = [name for name, coef in model.coefficients(sparse)[0].items() if coef.any()]
+    if absent := [name for name in needed if name not in given]:
+        if min_coverage > 0:
+            raise InputError(
+                f"The model needs the source '{listing(absent)}'. Give it as `run` was given it, or "
+                "use --min-coverage 0 to put it at its training mean."
+            )
+        warn(f"The source '{listing(absent)}' was not given, and stands at its training mean.")
+    return [name for name in given if name in needed] or list(given)
+
+
+def aligned_sources(model: FittedModel, cohort: Cohort, backend: Backend) -> dict[str, Aligned]:
+    aligned = {}
+    for name, parts in cohort.sources.items():
+        fit, source = model.sources[name], parts[0].source
+        if isinstance(source, ArraySource) and source.shape[1] != fit.features.width:
+            raise InputError(
+                f"{source._label} has {source.shape[1]:,} columns and no names, and the model was "
+                f"fitted on {fit.features.width:,}. Give the same columns, in the same order."
+            )
+        with progress(f"Matching {name}"):
+            aligned[name] = align(name, parts, fit.features, backend)
+    return aligned
+
+
+def predict_cohort(
+    model: FittedModel,
+    cohort: Cohort,
+    backend: Backend,
+    sparse: bool,
+    level: float | None,
+    min_coverage: float,
+) -> tuple[pl.DataFrame, dict[str, float]]:
+    """The columns of predictions.tsv, and the coverage of each source."""
+    n, offsets = len(cohort.ids), model.offsets_at(level)
+    unpenalised = apply_covariates(cohort.covariates, n, model.covariates, model.intercept, backend)
+    aligned = aligned_sources(model, cohort, backend)
+    coverage = {
+        name: check_coverage(
+            name, listing(part.source._label for part in cohort.sources[name]), model.sources[name].features,
+            model.coefficients(sparse)[0][name], own.positions, min_coverage,
+        )
+        for name, own in aligned.items()
+    }  # fmt: skip
+
+    def predictions(use_sparse: bool) -> np.ndarray:
+        coefs, effects = model.coefficients(use_sparse)
+        products = (
+            own.design.matvec(backend.asarray(coefs[name][own.positions]))
+            for name, own in aligned.items()
+        )
+        return sum(map(backend.to_host, products), unpenalised @ effects)
+
+    with progress("Predicting"):
+        predicted, unknown = predictions(sparse), np.full(n, np.nan)
+        columns = {
+            "id": cohort.ids,
+            "set": ["test"] * n,
+            "observed": cohort.outcome.values if cohort.outcome else unknown,
+            "predicted": predicted,
+            # The interval comes from the dense model's residuals, and would flatter the sparse one.
+            "lower": unknown if sparse else predicted + offsets[0],
+            "upper": unknown if sparse else predicted + offsets[1],
+            "loo": unknown,
+        }
+        if model.sparsifier:
+            columns["sparse"] = predicted if sparse else predictions(True)
+    return pl.DataFrame(columns, nan_to_null=True), coverage

@@ -1,0 +1,98 @@
+"""Fitting the sparse model beside the dense one, and being honest about what it loses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._notices import note, warn
+from ..backends.base import Array
+from ..core.metrics import correlation
+from ..core.posterior import Posterior
+from ..core.results import Results
+from ..core.sparsifying import SparseProblem, Sparsifier, in_outcome_units, kept_shares
+from ..sources.composite import StackedDesign
+from .plan import Configured
+
+_MUCH_LOST = 0.85
+
+
+@dataclass
+class Predictor:
+    """Predictions for a whole cohort from any coefficients, dense or sparse."""
+
+    design: StackedDesign
+    unpenalised: np.ndarray
+    posterior: Posterior
+    train: np.ndarray
+
+    def predict(self, coef: Array) -> tuple[np.ndarray, np.ndarray]:
+        """The predictions, and the unpenalised effects that go with the coefficients."""
+        fitted = self.design.backend.to_host(self.design.matvec(coef))
+        effects = self.posterior.effects(fitted[self.train])
+        return fitted + self.unpenalised @ effects, effects
+
+    def kept(self, coef: Array) -> tuple[list[float], float]:
+        design = self.posterior.design
+        fits = [
+            part.matvec(coef[span]) for part, span in zip(design.parts, design.spans, strict=True)
+        ]
+        return kept_shares(self.posterior, fits)
+
+
+def add_sparse_fit(
+    results: Results, predictor: Predictor, chosen: Configured[Sparsifier], path: bool
+) -> None:
+    model, problem, sparsifier = results.model, SparseProblem(results.posterior), chosen.part
+    steps = sparsifier.path(problem, chosen.settings) if path else None
+    coef = in_outcome_units(sparsifier, problem, sparsifier.sparsify(problem, chosen.settings))
+    predicted, model.sparse_effects = predictor.predict(coef)
+    each, results.sparse_kept = predictor.kept(coef)
+    model.sparsifier, on_host = sparsifier.name, problem.backend.to_host(coef)
+    for fit, span, kept in zip(model.sources.values(), problem.sources.values(), each, strict=True):
+        fit.sparse, fit.kept = on_host[span], kept
+    results.predictions = results.predictions.with_columns(sparse=pl.Series(predicted))
+    if results.sparse_kept < _MUCH_LOST and (model.loo["r2"] or 0) > 0:
+        shares = ", ".join(
+            f"{name} {kept:.0%}" for name, kept in zip(model.sources, each, strict=True)
+        )
+        remedy = (
+            "Raise --max-features."
+            if "max_features" in chosen.settings
+            else "Try --max-features 300 instead."
+        )
+        warn(
+            f"The sparse model keeps only {results.sparse_kept:.0%} of the dense fit ({shares}). {remedy}"
+        )
+    elif 2 * np.count_nonzero(on_host) > len(on_host) > 1000:
+        note("The sparse model keeps most of the features. --max-features N sets its size.")
+    if steps is not None:
+        rows = [
+            {
+                "parameter": name,
+                "value": float(value),
+                **_describe(in_outcome_units(sparsifier, problem, step), predictor, results),
+            }
+            for name, value, step in steps
+        ]
+        results.path = pl.DataFrame(rows, schema_overrides={"heldout_r": pl.Float64})
+
+
+def _describe(coef: Array, predictor: Predictor, results: Results) -> dict[str, Any]:
+    assert results.cohort.outcome is not None
+    used, observed, test = (
+        predictor.design.backend.to_host(coef != 0),
+        results.cohort.outcome.values,
+        results.cohort.test,
+    )
+    scored = test[~np.isnan(observed[test])]
+    spans = zip(results.model.sources, predictor.design.spans, strict=True)
+    return {
+        "nonzero": int(used.sum()),
+        **{f"nonzero_{name}": int(used[span].sum()) for name, span in spans},
+        "kept": predictor.kept(coef)[1],
+        "heldout_r": correlation(observed[scored], predictor.predict(coef)[0][scored])
+        if len(scored)
+        else None,
+    }

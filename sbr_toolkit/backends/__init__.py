@@ -1,0 +1,1 @@
+"""Private. Where the algebra runs: NumPy, CuPy or a Dask cluster."""

@@ -1,0 +1,93 @@
+"""The linear-algebra contract."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._settings import Part, Settings
+from .resources import available_memory, usable_cores
+
+#: An array of the backend's own kind: on the host for NumPy, on the device for CuPy.
+Array = Any
+
+_BLOCK_BYTES = 32 << 20
+
+
+class Backend(Part, ABC):
+    """Holds arrays and does the heavy algebra on them.
+
+    `xp` is a NumPy-like namespace. Arrays cross to it by `asarray` and back by `to_host` only.
+    """
+
+    xp: Any
+    _on_host: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        threads: int | None = None,
+        memory: int | None = None,
+        settings: Settings | None = None,
+    ) -> None:
+        self.threads = threads or usable_cores()
+        self.memory = memory
+        self.settings = settings or Settings()
+
+    @abstractmethod
+    def to_host(self, array: Array) -> np.ndarray:
+        """The array as a NumPy array."""
+
+    @abstractmethod
+    def cholesky(self, matrix: Array) -> Array:
+        """The lower factor. Raises numpy.linalg.LinAlgError unless positive definite."""
+
+    @abstractmethod
+    def solve_triangular(self, lower: Array, right: Array, transpose: bool = False) -> Array:
+        """Solve L x = right, or Lᵀ x = right."""
+
+    def asarray(self, values: Any, dtype: Any = np.float64) -> Array:
+        return self.xp.asarray(values, dtype=dtype)
+
+    def gram(self, block: Array) -> Array:
+        """block @ block.T, for a block of shape (n, k)."""
+        return block @ block.T
+
+    def solve(self, lower: Array, right: Array) -> Array:
+        """Solve L Lᵀ x = right."""
+        return self.solve_triangular(lower, self.solve_triangular(lower, right), transpose=True)
+
+    def inverse(self, lower: Array) -> Array:
+        """The inverse of L Lᵀ."""
+        return self.gram(self.solve_triangular(lower, self.xp.eye(lower.shape[0])).T)
+
+    def triangular_product(self, lower: Array, block: Array) -> Array:
+        """lower @ block. May overwrite the block."""
+        return lower @ block
+
+    def eigh(self, matrix: Array) -> tuple[Array, Array]:
+        """Eigenvalues and eigenvectors of a symmetric matrix. May overwrite the matrix."""
+        return self.xp.linalg.eigh(matrix)
+
+    def free_memory(self) -> int:
+        """Bytes that the backend's arrays may still take."""
+        return available_memory(self.memory)
+
+    def block_width(self, n_rows: int) -> int:
+        """How many columns of floats to handle at a time."""
+        budget = min(_BLOCK_BYTES, (self.memory or 1 << 60) // 32)
+        # Narrow blocks would spend their time adding n × n results.
+        return max(budget // (8 * max(n_rows, 1)), min(n_rows // 2, 2048), 1)
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """Surrounds each piece of work."""
+        import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(self.threads):
+            yield
+
+    def close(self) -> None:
+        """Release whatever the backend holds. It must still work afterwards, if more slowly."""

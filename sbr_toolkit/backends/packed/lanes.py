@@ -1,0 +1,134 @@
+"""Vectors of 64 lanes for Numba.
+
+These emit target-neutral LLVM vector types, which LLVM splits into whatever registers the
+processor has. Numba's own vectoriser cannot keep a running sum of 64 lanes in registers.
+Offsets count elements from the start of a contiguous array, and are not checked.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+LANES = 64
+
+
+class _Vector(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(name=f"Vector({element})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.element).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+Lowering = tuple[Any, Callable[..., Any]]
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    vector = context.get_value_type(_Vector(array_type.dtype))
+    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, offset: Any) -> Lowering:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, *arguments), align=1)
+
+    return _Vector(array.dtype)(array, types.intp), lower
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, vector: Any) -> Lowering:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=1)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, vector), lower
+
+
+def _integer_operation(name: str) -> Any:
+    def operation(typing: Any, left: Any, right: Any) -> Lowering:
+        def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return getattr(builder, name)(*arguments)
+
+        return left(left, right), lower
+
+    return intrinsic(operation)
+
+
+add = _integer_operation("add")
+subtract = _integer_operation("sub")
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+    return builder.shuffle_vector(vector, vector, mask)
+
+
+@intrinsic
+def add_scaled(typing: Any, floats: Any, weight: Any, integers: Any) -> Lowering:
+    """floats + weight × integers, where the weight is one number or a vector."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total, factor, small = arguments
+        if factor.type != total.type:
+            first = builder.insert_element(ir.Constant(total.type, None), factor, ir.IntType(32)(0))
+            factor = _shuffle(builder, first, [0] * LANES)
+        product = builder.fmul(factor, builder.sitofp(small, total.type), flags=["contract"])
+        return builder.fadd(total, product, flags=["contract"])
+
+    return floats(floats, weight, integers), lower
+
+
+@intrinsic
+def zeros(typing: Any) -> Lowering:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return ir.Constant(context.get_value_type(signature.return_type), None)
+
+    return _Vector(types.float64)(), lower
+
+
+@intrinsic
+def lane_sum(typing: Any, floats: Any) -> Lowering:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0]
+        while vector.type.count > 1:
+            lanes = list(range(vector.type.count))
+            low, high = lanes[: len(lanes) // 2], lanes[len(lanes) // 2 :]
+            vector = builder.fadd(_shuffle(builder, vector, low), _shuffle(builder, vector, high))
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return types.float64(floats), lower
+
+
+@intrinsic
+def load_signs(typing: Any, packed: Any, offset: Any) -> Lowering:
+    """Sixteen .bed bytes as 64 values of count − 1, with 0 for a missing call."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        narrow = ir.VectorType(ir.IntType(8), LANES // 4).as_pointer()
+        address = builder.bitcast(_address(context, builder, packed, *arguments), narrow)
+        spread = _shuffle(builder, builder.load(address, align=1), [i // 4 for i in range(LANES)])
+        masks = ir.Constant(spread.type, [3, 12, 48, -64] * (LANES // 4))
+        bits = builder.and_(spread, masks)
+        two = builder.icmp_unsigned("==", bits, ir.Constant(spread.type, None))
+        none = builder.icmp_unsigned("==", bits, masks)
+        return builder.sub(builder.sext(none, spread.type), builder.sext(two, spread.type))
+
+    return _Vector(types.int8)(packed, types.intp), lower
+
+
+@intrinsic
+def popcount(typing: Any, word: Any) -> Lowering:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), lower

@@ -1,0 +1,50 @@
+"""The `sbr-toolkit` command."""
+
+from typing import Annotated
+
+import typer
+
+from .._version import __version__
+from . import demo, evaluate, export, gram, plugins, predict, run, simulate
+from .command import command
+
+# Plain help, because loading rich would double the time of --help.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sbr-toolkit {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Predict an outcome from SNPs, images and tables at once, by scalable Bayesian regression."""
+
+
+for _function in (
+    run.run,
+    predict.predict,
+    evaluate.evaluate,
+    export.export,
+    gram.gram,
+    simulate.simulate,
+    demo.demo,
+    plugins.plugins,
+):
+    app.command()(command(_function))
+
+
+def main() -> None:
+    app(prog_name="sbr-toolkit")

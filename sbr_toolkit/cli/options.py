@@ -1,0 +1,138 @@
+"""Groups of options that several commands take."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+DEFAULT_OUT = Path("sbr-out")
+
+
+def option(flag: str, metavar: str | None, description: str, **limits: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=description, **limits)
+
+
+Out = Annotated[Path, option("--out", "DIR", "The folder for the results.")]
+Seed = Annotated[int, option("--seed", "S", "The random seed.", min=0)]
+NoReport = Annotated[bool, option("--no-report", None, "Write no report.html.")]
+UseSparse = Annotated[bool, option("--sparse", None, "Use the sparse model.")]
+ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="The model.sbr that `run` wrote.")]
+Train = Annotated[
+    Path | None, option("--train", "FILE", "The ids to fit on; the others are held out.")
+]
+Many = list[str] | None
+
+
+@dataclass
+class Data:
+    snps: Annotated[
+        Many, option("--snps", "PATH", "The source 'snps'. Repeat it, or quote a glob, for parts.")
+    ] = None
+    mri: Annotated[Many, option("--mri", "PATH", "The source 'mri': a table, or images.")] = None
+    clinical: Annotated[Many, option("--clinical", "PATH", "The source 'clinical'.")] = None
+    source: Annotated[Many, option("--source", "NAME=PATH", "Any other source.")] = None
+    settings: Annotated[
+        Many,
+        option("--option", "NAME.KEY=VALUE", "A setting for a source's reader, or for a plugin."),
+    ] = None
+    atlas: Annotated[
+        Path | None, option("--atlas", "FILE", "Use the images' means in these regions.")
+    ] = None
+    mask: Annotated[Path | None, option("--mask", "FILE", "Use only the voxels in this mask.")] = (
+        None
+    )
+    keep: Annotated[Path | None, option("--keep", "FILE", "Use only these subjects.")] = None
+    remove: Annotated[Path | None, option("--remove", "FILE", "Leave out these subjects.")] = None
+    id_column: Annotated[
+        str | None, option("--id-column", "C", "The column of ids, in tables that have it.")
+    ] = None
+    drop: Annotated[Many, option("--drop", "A,B", "Columns to leave out.")] = None
+    categorical: Annotated[
+        Many, option("--categorical", "A,B", "Columns whose numbers are levels.")
+    ] = None
+    missing: Annotated[Many, option("--missing", "X,Y", "More codes that mean missing.")] = None
+    where: Annotated[Many, option("--where", "C=V", "Use only the rows where column C is V.")] = (
+        None
+    )
+    duplicates: Annotated[
+        str, option("--duplicates", "error|drop|first", "For an id with rows that differ.")
+    ] = "error"
+    join: Annotated[
+        str, option("--join", "inner|outer", "outer keeps a subject whom a source lacks.")
+    ] = "inner"
+
+
+@dataclass
+class Target:
+    outcome: Annotated[
+        str | None, option("--outcome", "COLUMN", "The outcome, in --pheno or a table.")
+    ] = None
+    pheno: Annotated[
+        Path | None, option("--pheno", "FILE", "A table of outcomes and covariates.")
+    ] = None
+    covariates: Annotated[
+        Many, option("--covariates", "A,B", "Columns to fit without shrinkage.")
+    ] = None
+
+
+@dataclass
+class Genotypes:
+    extract: Annotated[Path | None, option("--extract", "FILE", "Use only these variants.")] = None
+    exclude: Annotated[Path | None, option("--exclude", "FILE", "Leave out these variants.")] = None
+    snp_scale: Annotated[
+        str, option("--snp-scale", "hwe|sd|none", "What each SNP is divided by.")
+    ] = "hwe"
+    max_missing: Annotated[
+        float, option("--max-missing", "SHARE", "Drop variants with more missing calls.")
+    ] = 0.1
+    maf: Annotated[
+        float, option("--maf", "FREQUENCY", "Drop variants with a rarer minor allele.")
+    ] = 0.0
+    chromosomes: Annotated[
+        str, option("--chromosomes", "autosomes|all", "all keeps X, Y, XY and MT.")
+    ] = "autosomes"
+
+
+@dataclass
+class Method:
+    tuner: Annotated[
+        Many, option("--tuner", "NAME", "How λ is set: map (the default), cv, ml or a plugin.")
+    ] = None
+    lambdas: Annotated[Many, option("--lambda", "NAME=VALUE", "Fix a source's λ.")] = None
+    sparsify: Annotated[
+        Many,
+        option(
+            "--sparsify",
+            "NAME",
+            "Also fit a sparse model: relaxed, cssbr, kl, svd, pcr, budget or a plugin.",
+        ),
+    ] = None
+    max_features: Annotated[
+        int | None, option("--max-features", "N", "The sparse model's size; implies budget.")
+    ] = None
+    alpha: Annotated[
+        float | None, option("--alpha", "A", "One penalty in place of the adaptive ones.")
+    ] = None
+    control: Annotated[
+        str | None,
+        option("--control", "log|sqrt|sqrt-log|NUMBER", "The factor on the adaptive penalties."),
+    ] = None
+    xi: Annotated[float | None, option("--xi", "X", "The penalty of pcr.")] = None
+    path: Annotated[bool, option("--path", None, "Write path.tsv, from sparse to dense.")] = False
+    level: Annotated[float, option("--level", "SHARE", "The level of the intervals.")] = 0.95
+
+
+@dataclass
+class Machine:
+    backend: Annotated[str, option("--backend", "NAME", "numpy, cupy or a plugin.")] = "numpy"
+    threads: Annotated[
+        int | None, option("--threads", "N", "The most threads to use; by default, all cores.")
+    ] = None
+    memory: Annotated[
+        str | None, option("--memory", "SIZE", "The most memory to use, such as 8G.")
+    ] = None
+    scheduler: Annotated[
+        str | None, option("--scheduler", "ADDRESS", "Join this Dask cluster.")
+    ] = None
+    workers: Annotated[int | None, option("--workers", "N", "Start a local Dask cluster.")] = None

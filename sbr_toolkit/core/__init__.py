@@ -1,0 +1,1 @@
+"""Private. The n × n algebra, the posterior and the fitted model. Knows no file or terminal."""

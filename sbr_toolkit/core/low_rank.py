@@ -1,0 +1,147 @@
+"""The n × n algebra when at most one source is wide.
+
+One eigendecomposition V D Vᵀ of the wide source makes its part of A diagonal. Z and the narrow
+sources are then a low-rank update W, in which Z has no shrinkage. In the basis V,
+
+    P = E − F Fᵀ,    E = (I + D/λ)⁻¹,    F = E W L⁻ᵀ,    L Lᵀ = Λ + Wᵀ E W.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..backends.base import Array
+from .regression import Regression, is_narrow
+
+
+def suits(regression: Regression) -> bool:
+    widths = [k.columns.shape[1] for k in regression.kernels if k.columns is not None]
+    return len(regression.kernels) - len(widths) <= 1 and is_narrow(sum(widths), regression.n)
+
+
+class LowRankAlgebra:
+    def __init__(self, regression: Regression) -> None:
+        self.regression, backend, project = regression, regression.backend, regression.projection
+        xp = backend.xp
+        self.wide = next(
+            (k for k, kernel in enumerate(regression.kernels) if kernel.columns is None), None
+        )
+        self.eigenvalues, self.vectors = xp.zeros(regression.n), None
+        if self.wide is not None:
+            kernel = regression.kernels[self.wide]
+            kernel.eigen = kernel.eigen or backend.eigh(project.both_sides(kernel.gram))
+            self.eigenvalues, self.vectors = xp.maximum(kernel.eigen[0], 0), kernel.eigen[1]
+        blocks, owners = [project.basis], [-1] * project.basis.shape[1]
+        for k, kernel in enumerate(regression.kernels):
+            if kernel.columns is not None:
+                blocks.append(project(kernel.columns))
+                owners += [k] * kernel.columns.shape[1]
+        #: The source of each column of W; −1 for Z.
+        self.owners = np.array(owners, np.int64)
+        self.update = self.rotate(xp.hstack(blocks))
+        self.residual = self.rotate(regression.residual)
+
+    def rotate(self, values: Array) -> Array:
+        return values if self.vectors is None else self.vectors.T @ values
+
+    def restore(self, values: Array) -> Array:
+        return values if self.vectors is None else self.vectors @ values
+
+    @cached_property
+    def _squared_vectors(self) -> Array:
+        return self.vectors**2
+
+    def restore_diagonal(self, diagonal: Array) -> Array:
+        """The diagonal of V diag(d) Vᵀ."""
+        return diagonal if self.vectors is None else self._squared_vectors @ diagonal
+
+    def by_source(self, narrow: Array, wide: float) -> np.ndarray:
+        """Add up a value for each column of W by its source, beside the wide source's own."""
+        values, count = self.regression.backend.to_host(narrow), len(self.regression.kernels)
+        totals = np.bincount(self.owners + 1, values, count + 1)[1:].astype(float)
+        if self.wide is not None:
+            totals[self.wide] = wide
+        return totals
+
+    def at(self, shrinkage: np.ndarray) -> "LowRankPoint":
+        return LowRankPoint(self, shrinkage)
+
+
+class LowRankPoint:
+    def __init__(self, algebra: LowRankAlgebra, shrinkage: np.ndarray) -> None:
+        self.algebra, self.shrinkage = algebra, shrinkage
+        backend = self.backend = algebra.regression.backend
+        xp = backend.xp
+        levels = np.append(shrinkage, 0.0)[algebra.owners]
+        self.signal = algebra.eigenvalues / (
+            1.0 if algebra.wide is None else float(shrinkage[algebra.wide])
+        )
+        self.damping = 1 / (1 + self.signal)
+        self.log_determinant = float(xp.log1p(self.signal).sum())
+        self.factor, self.to_columns = algebra.update, xp.zeros((0, 0))
+        if len(levels):
+            damped = algebra.update * self.damping[:, None]
+            lower = backend.cholesky(algebra.update.T @ damped + xp.diag(backend.asarray(levels)))
+            inverse = backend.solve_triangular(lower, xp.eye(len(levels)))
+            self.factor = damped @ inverse.T
+            #: P W = F × this, with no difference of large numbers.
+            self.to_columns = inverse * backend.asarray(levels)
+            self.log_determinant += 2 * float(xp.log(lower.diagonal()).sum())
+            self.log_determinant -= float(np.log(levels[levels > 0]).sum())
+        self.rotated_weights = self._solve(algebra.residual)
+
+    def _solve(self, rotated: Array) -> Array:
+        return (self.damping * rotated.T).T - self.factor @ (self.factor.T @ rotated)
+
+    def solve(self, values: Array) -> Array:
+        algebra, project = self.algebra, self.algebra.regression.projection
+        return project(algebra.restore(self._solve(algebra.rotate(project(values)))))
+
+    @cached_property
+    def dual_weights(self) -> Array:
+        return self.algebra.regression.projection(self.algebra.restore(self.rotated_weights))
+
+    @cached_property
+    def _restored_factor(self) -> Array:
+        return self.algebra.restore(self.factor)
+
+    @cached_property
+    def precision_diagonal(self) -> Array:
+        return self.algebra.restore_diagonal(self.damping) - (self._restored_factor**2).sum(axis=1)
+
+    def traces(self) -> np.ndarray:
+        narrow = ((self.algebra.update.T @ self.factor) * self.to_columns.T).sum(axis=1)
+        wide = float(
+            (self.algebra.eigenvalues * (self.damping - (self.factor**2).sum(axis=1))).sum()
+        )
+        return self.algebra.by_source(narrow, wide) / self.shrinkage
+
+    def weighted_traces(self, weights: Array) -> np.ndarray:
+        algebra, restored, eigenvalues = (
+            self.algebra,
+            self._restored_factor,
+            self.algebra.eigenvalues,
+        )
+        narrow, wide = weights @ (restored @ self.to_columns) ** 2, 0.0
+        if algebra.wide is not None:
+            weighted = self.factor * eigenvalues[:, None]
+            mixed = restored @ (self.factor.T @ weighted) - 2 * algebra.restore(
+                weighted * self.damping[:, None]
+            )
+            diagonal = algebra.restore_diagonal(self.damping**2 * eigenvalues) + (
+                mixed * restored
+            ).sum(axis=1)
+            wide = float(weights @ diagonal)
+        return algebra.by_source(narrow, wide) / self.shrinkage
+
+    def pairings(self, left: Array, right: Array) -> np.ndarray:
+        algebra = self.algebra
+        left, right = (
+            self.rotated_weights if v is self.dual_weights else algebra.rotate(v)
+            for v in (left, right)
+        )
+        wide = float((left * algebra.eigenvalues) @ right)
+        return (
+            algebra.by_source((left @ algebra.update) * (right @ algebra.update), wide)
+            / self.shrinkage
+        )

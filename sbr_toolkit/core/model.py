@@ -1,0 +1,78 @@
+"""A fitted model, as it is saved: it holds nothing about any one subject."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._errors import InputError, listing
+from ..sources.features import FeatureSet
+
+#: The interval levels that every model can serve, beside the one it was fitted with.
+STORED_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)
+
+
+@dataclass
+class SourceFit:
+    features: FeatureSet
+    shrinkage: float
+    coef: np.ndarray
+    variance_share: float | None = None
+    variance_share_se: float | None = None
+    sparse: np.ndarray | None = None
+    #: How much of the source's dense fit its sparse fit keeps.
+    kept: float | None = None
+
+
+@dataclass
+class FittedModel:
+    outcome: str
+    classes: dict[str, float] | None
+    n_train: int
+    tuner: str
+    sigma2: float
+    sources: dict[str, SourceFit]
+    intercept: bool
+    covariates: FeatureSet | None
+    #: The intercept, if there is one, and then each centred covariate's effect.
+    effects: np.ndarray
+    level: float
+    #: For each level, what to add to a prediction for its interval's two ends.
+    offsets: dict[float, tuple[float, float]]
+    loo: dict[str, float | None]
+    sparsifier: str | None = None
+    sparse_effects: np.ndarray | None = None
+    #: The --missing codes, which a new cohort's tables are likely to share.
+    missing_codes: list[str] = field(default_factory=list)
+
+    def offsets_at(self, level: float | None) -> tuple[float, float]:
+        if level is not None and level not in self.offsets:
+            raise InputError(
+                f"The model keeps no residuals, so it has intervals only at {listing(sorted(self.offsets))}. "
+                f"Choose one of these, or fit again with --level {level:g}."
+            )
+        return self.offsets[self.level if level is None else level]
+
+    def covariate_effects(self) -> dict[str, float]:
+        names = self.covariates.names if self.covariates else ()
+        return dict(zip(names, self.effects[int(self.intercept) :].tolist(), strict=True))
+
+    def coefficients(self, sparse: bool) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Each source's coefficients and the unpenalised effects, dense or sparse."""
+        if not sparse:
+            return {name: fit.coef for name, fit in self.sources.items()}, self.effects
+        if self.sparse_effects is None:
+            raise InputError(
+                "The model has no sparse fit. Leave out --sparse, or fit again with --max-features N "
+                "or --sparsify NAME."
+            )
+        own = {name: fit.sparse for name, fit in self.sources.items() if fit.sparse is not None}
+        return own, self.sparse_effects
+
+
+def interval_offsets(residuals: np.ndarray, level: float) -> dict[float, tuple[float, float]]:
+    """Quantiles of the leave-one-out residuals, at ranks (n + 1)(1 ∓ level)/2."""
+    residuals, offsets = residuals[~np.isnan(residuals)], {}
+    for each in sorted({*STORED_LEVELS, level}):
+        low, high = np.quantile(residuals, [(1 - each) / 2, (1 + each) / 2], method="weibull")
+        offsets[each] = (float(low), float(high))
+    return offsets

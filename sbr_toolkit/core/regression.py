@@ -1,0 +1,119 @@
+"""The data of one fit, reduced to what the n × n algebra needs."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from .._errors import InputError
+from ..backends.base import Array, Backend
+
+
+class Projection:
+    """C = I − Z(ZᵀZ)⁻¹Zᵀ, which removes the intercept and covariates."""
+
+    def __init__(self, unpenalised: np.ndarray, backend: Backend) -> None:
+        # Z has only a few columns, so this is no heavy algebra. Equal norms make the rank test fair.
+        sizes = np.linalg.norm(unpenalised, axis=0)
+        sizes[sizes == 0] = 1
+        left, singular, right = np.linalg.svd(unpenalised / sizes, full_matrices=False)
+        rank = int(np.count_nonzero(singular > 1e-9))
+        #: An orthonormal basis of Z's columns.
+        self.basis = backend.asarray(left[:, :rank])
+        self.pseudoinverse = (right[:rank].T / singular[:rank]) @ left[:, :rank].T / sizes[:, None]
+        self.dof = len(unpenalised) - rank
+        self.log_determinant = 2 * float(np.log(singular[:rank]).sum() + np.log(sizes).sum())
+        #: False for a subject whom a covariate singles out: nobody else can predict them.
+        self.predictable = (left[:, :rank] ** 2).sum(axis=1) < 1 - 1e-9
+
+    def __call__(self, values: Array) -> Array:
+        return values - self.basis @ (self.basis.T @ values)
+
+    def both_sides(self, gram: Array) -> Array:
+        return self(self(gram).T)
+
+
+class Kernel:
+    """A source's Gram matrix. A narrow source gives its columns instead."""
+
+    def __init__(self, backend: Backend, gram: Array = None, columns: Array = None) -> None:
+        self.backend, self._gram, self.columns = backend, gram, columns
+        #: Kept here so that fits on several sets of sources share the work.
+        self.eigen: tuple[Array, Array] | None = None
+
+    @property
+    def gram(self) -> Array:
+        return self.backend.gram(self.columns) if self._gram is None else self._gram
+
+    @property
+    def trace(self) -> float:
+        return float((self.columns**2 if self._gram is None else self._gram.diagonal()).sum())
+
+    def times(self, values: Array) -> Array:
+        return (
+            self.columns @ (self.columns.T @ values) if self._gram is None else self._gram @ values
+        )
+
+    def subjects(self, rows: Array) -> "Kernel":
+        if self._gram is None:
+            return Kernel(self.backend, columns=self.columns[rows])
+        return Kernel(self.backend, self._gram[rows][:, rows])
+
+
+def is_narrow(n_features: int, n_subjects: int) -> bool:
+    return 3 * n_features <= n_subjects
+
+
+class Point(Protocol):
+    """The algebra at one set of shrinkage levels. H_k is G_k/λ_k."""
+
+    #: w = P y, on the backend.
+    dual_weights: Array
+    #: log|A| + log|ZᵀA⁻¹Z|, less log|ZᵀZ|.
+    log_determinant: float
+
+    @property
+    def precision_diagonal(self) -> Array: ...
+
+    def solve(self, values: Array) -> Array:
+        """P × values."""
+
+    def traces(self) -> np.ndarray:
+        """tr(P H_k) for each source."""
+
+    def weighted_traces(self, weights: Array) -> np.ndarray:
+        """Σ_i weights_i (P H_k P)_ii for each source."""
+
+    def pairings(self, left: Array, right: Array) -> np.ndarray:
+        """leftᵀ H_k right for each source, for vectors orthogonal to Z."""
+
+
+class Regression:
+    def __init__(
+        self,
+        outcome: np.ndarray,
+        unpenalised: np.ndarray,
+        kernels: Mapping[str, Kernel],
+        backend: Backend,
+    ) -> None:
+        self.backend, self.kernels, self.names = backend, list(kernels.values()), list(kernels)
+        self.outcome, self.projection = outcome, Projection(unpenalised, backend)
+        self.unpenalised = unpenalised
+        self.n, self.dof = len(outcome), self.projection.dof
+        # Twice, so that a large offset in the outcome leaves no trace.
+        self.residual = self.projection(self.projection(backend.asarray(outcome)))
+        size = float(self.residual @ self.residual) ** 0.5
+        if self.dof < 1 or size <= 1e-13 * np.linalg.norm(outcome):
+            raise InputError("The covariates explain the outcome exactly. Give fewer --covariates.")
+        #: s: the outcome's spread around the covariates, or 1 in the paper's literal form.
+        self.outcome_scale = size / self.dof**0.5 if unpenalised.shape[1] else 1.0
+
+    @cached_property
+    def units(self) -> np.ndarray:
+        """u_k = tr(C G_k)/ν: the λ at which a source explains as much as the noise does."""
+        basis, units = self.projection.basis, []
+        for kernel in self.kernels:
+            projected = kernel.trace - float((basis * kernel.times(basis)).sum())
+            units.append(max(projected, 1e-9 * kernel.trace) / self.dof or 1.0)
+        return np.array(units)

@@ -1,0 +1,49 @@
+"""All that one fit found, including what is about subjects and so stays out of the model file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ..sources.cohort import Cohort
+from .model import FittedModel
+from .posterior import Posterior
+
+
+@dataclass
+class Results:
+    model: FittedModel
+    cohort: Cohort
+    posterior: Posterior
+    #: The columns of predictions.tsv.
+    predictions: pl.DataFrame
+    heldout: dict[str, Any] | None
+    #: For each source, how many features each filter dropped.
+    dropped: dict[str, dict[str, int]]
+    #: The tuner's objective of log λ, and the bounds of each log λ.
+    objective: Callable[[np.ndarray], float] | None
+    bounds: np.ndarray
+    seconds: dict[str, float]
+    posterior_sd: dict[str, np.ndarray] | None = None
+    sparse_kept: float | None = None
+    path: pl.DataFrame | None = None
+    intervals: str = "loo"
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Evaluation:
+    cohort: Cohort
+    #: How the subjects were split, in words.
+    design: str
+    #: The columns of evaluation.tsv, splits.tsv and contributions.tsv.
+    scores: pl.DataFrame
+    splits: pl.DataFrame
+    contributions: pl.DataFrame
+    #: Held-out predictions of all the sources together, by the first tuner.
+    predictions: pl.DataFrame
+    #: The mean held-out R² of that model, and its interval.
+    overall: tuple[float, float, float]
+    level: float

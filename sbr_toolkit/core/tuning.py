@@ -1,0 +1,174 @@
+"""What a tuner works with: the objectives in t = log λ, and a careful minimiser."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._settings import Part, Settings
+from ..backends.base import Array
+from . import low_rank
+from .dense import DenseAlgebra
+from .minimise import Landscape, search
+from .regression import Point, Regression
+
+#: λ stays within this factor of its source's unit.
+_REACH = np.log(1e6)
+
+
+class TuningProblem:
+    """Objectives take t = log λ, a NumPy array with an entry for each source."""
+
+    def __init__(self, regression: Regression, fixed: Mapping[str, float] | None = None) -> None:
+        self._regression, self._fixed = regression, dict(fixed or {})
+        self._algebra = (low_rank.LowRankAlgebra if low_rank.suits(regression) else DenseAlgebra)(
+            regression
+        )
+        self._latest: tuple[bytes, Point] | None = None
+        self._minima: dict[tuple[str, bool], np.ndarray] = {}
+        #: The objective that was minimised last, for the report to draw.
+        self._objective: Callable[[np.ndarray], float] | None = None
+        self._predictable = regression.backend.asarray(regression.projection.predictable)
+        self.names = regression.names
+        self.n_subjects = regression.n
+        #: ν: the subjects, less the intercept and covariates.
+        self.dof = regression.dof
+        #: The lowest and highest t of each source, of shape (sources, 2).
+        self.bounds = np.log(regression.units)[:, None] + [-_REACH, _REACH]
+
+    def dual_weights(self, t: np.ndarray) -> np.ndarray:
+        """w = P y, which are also the residuals of the fit."""
+        return self._regression.backend.to_host(self._at(t).dual_weights)
+
+    def precision_diagonal(self, t: np.ndarray) -> np.ndarray:
+        """P_ii: one less each subject's leverage."""
+        return self._regression.backend.to_host(self._at(t).precision_diagonal)
+
+    def ml(self, t: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log marginal likelihood, and its gradient."""
+        point = self._at(t)
+        fit = point.pairings(point.dual_weights, point.dual_weights) / self._quadratic(point)
+        return self._ml_value(t), (self.dof * fit - point.traces()) / 2
+
+    def cv(self, t: np.ndarray) -> tuple[float, np.ndarray]:
+        """(ν/2) log of the leave-one-out squared error, and its gradient."""
+        point = self._at(t)
+        errors, diagonal = self._loo(point)
+        slope = point.pairings(point.solve(errors / diagonal), point.dual_weights)
+        slope -= point.weighted_traces(errors**2 / diagonal)
+        return self._cv_value(t), self.dof * slope / float(errors @ errors)
+
+    def minimize(
+        self,
+        objective: Callable[[np.ndarray], Any],
+        *,
+        gradient: bool = False,
+        start: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """The λ that minimise an objective of t, within the bounds and with fixed λ held.
+
+        The objective returns a number or, with `gradient=True`, a number and its gradient.
+        The search starts from several points, or from `start` (in t).
+        """
+        value = (lambda t: objective(t)[0]) if gradient else objective
+        landscape = Landscape(value, objective if gradient else None)
+        return self._minimize(landscape, self._fixed, None if start is None else [start])
+
+    def _minimize(
+        self,
+        landscape: Landscape,
+        fixed: Mapping[str, float],
+        starts: list[np.ndarray] | None = None,
+    ) -> np.ndarray:
+        bounds = self.bounds.copy()
+        for name, level in fixed.items():
+            bounds[self.names.index(name)] = np.log(level)
+        self._objective = landscape.value
+        return np.exp(search(landscape, bounds, starts))
+
+    def _best(self, name: str, free: bool = False) -> np.ndarray:
+        """The `ml` or `cv` estimate, found once. With `free`, fixed λ are ignored."""
+        key = (name, free or not self._fixed)
+        landscape = Landscape(
+            *((self._ml_value, self.ml) if name == "ml" else (self._cv_value, self.cv))
+        )
+        if key not in self._minima:
+            self._minima[key] = self._minimize(landscape, {} if free else self._fixed)
+        self._objective = landscape.value
+        return self._minima[key]
+
+    def _at(self, t: np.ndarray) -> Point:
+        t = np.asarray(t, float)
+        if self._latest is None or self._latest[0] != t.tobytes():
+            self._latest = None  # free its matrices first
+            try:
+                self._latest = t.tobytes(), self._algebra.at(np.exp(t))
+            except np.linalg.LinAlgError as error:
+                levels = ", ".join(
+                    f"{n}={v:.3g}" for n, v in zip(self.names, np.exp(t), strict=True)
+                )
+                raise InputError(
+                    f"The model cannot be solved at λ: {levels}. Give a larger --lambda."
+                ) from error
+        return self._latest[1]
+
+    def _quadratic(self, point: Point) -> float:
+        return max(float(self._regression.residual @ point.dual_weights), np.finfo(float).tiny)
+
+    def _loo(self, point: Point) -> tuple[Array, Array]:
+        """Leave-one-out residuals, 0 where there is none, and the P_ii that they are divided by."""
+        diagonal = point.precision_diagonal * self._predictable + (1 - self._predictable)
+        return point.dual_weights * self._predictable / diagonal, diagonal
+
+    def _ml_value(self, t: np.ndarray) -> float:
+        point = self._at(t)
+        determinant = point.log_determinant + self._regression.projection.log_determinant
+        return float(determinant + self.dof * np.log(self._quadratic(point))) / 2
+
+    def _cv_value(self, t: np.ndarray) -> float:
+        errors, _ = self._loo(self._at(t))
+        return self.dof / 2 * float(np.log(float(errors @ errors)))
+
+
+class Tuner(Part, ABC):
+    """Sets each source's shrinkage level from the data."""
+
+    @abstractmethod
+    def tune(self, problem: TuningProblem, settings: Settings) -> np.ndarray:
+        """A positive λ for each of `problem.names`."""
+
+
+def run_tuner(tuner: Tuner, problem: TuningProblem, settings: Settings) -> np.ndarray:
+    fixed, names = problem._fixed, problem.names
+    problem._objective = None
+    levels = np.ones(len(names)) if len(fixed) == len(names) else tuner.tune(problem, settings)
+    levels = np.array(levels, float)
+    if levels.shape != (len(names),) or not (np.isfinite(levels) & (levels > 0)).all():
+        raise InputError(
+            f"The tuner '{tuner.name}' gave {levels}, not a positive λ for each of {len(names)} "
+            "sources. Tell its author, or choose another --tuner."
+        )
+    return np.array([fixed.get(name, level) for name, level in zip(names, levels, strict=True)])
+
+
+def variance_shares(problem: TuningProblem) -> tuple[np.ndarray, np.ndarray]:
+    """Each source's share of the variance at the `ml` estimate, and its standard error.
+
+    A source at a bound has no standard error (NaN), since the delta method does not hold there.
+    """
+    t = np.log(problem._best("ml", free=True))
+    signal = problem._regression.units / np.exp(t)
+    shares, errors = signal / (1 + signal.sum()), np.full(len(t), np.nan)
+    inside = np.flatnonzero((t > problem.bounds[:, 0] + 1e-6) & (t < problem.bounds[:, 1] - 1e-6))
+    if len(inside):
+        steps = 1e-3 * np.eye(len(t))[inside]
+        hessian = (
+            np.array([problem.ml(t + h)[1] - problem.ml(t - h)[1] for h in steps])[:, inside] / 2e-3
+        )
+        hessian = (hessian + hessian.T) / 2
+        if np.linalg.eigvalsh(hessian).min() > 1e-9:
+            slopes = (np.outer(shares, shares) - np.diag(shares))[np.ix_(inside, inside)]
+            errors[inside] = np.sqrt((slopes * np.linalg.solve(hessian, slopes)).sum(axis=0))
+    return shares, errors

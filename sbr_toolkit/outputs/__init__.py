@@ -1,0 +1,1 @@
+"""Private. The model file, tables, exports and the report."""

@@ -1,0 +1,68 @@
+"""The report's plots, as matplotlib figures."""
+
+from typing import TYPE_CHECKING
+
+from ._errors import InputError, suggestion
+from .api.model import Model
+from .outputs import effect_figures, figures
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = [
+    "contributions",
+    "effects",
+    "predicted_against_observed",
+    "sparsity_path",
+    "tuning_objective",
+    "variance_shares",
+]
+
+
+def _source(model: Model, name: str) -> str:
+    if name not in model.lambdas:
+        raise InputError(f"The model has no source '{name}'. {suggestion(name, model.lambdas)}")
+    return name
+
+
+def variance_shares(model: Model) -> "Figure":
+    """Each source's share of the variance, with its standard error and λ."""
+    return figures.variance_shares(model._fitted)
+
+
+def predicted_against_observed(model: Model) -> "Figure":
+    """On leave-one-out predictions, never on fitted ones."""
+    table = model.predictions
+    return figures.scatter(table["observed"], table["loo"], model._fitted.outcome, "Leave-one-out")
+
+
+def tuning_objective(model: Model, source: str) -> "Figure":
+    """The tuner's objective around one source's λ, with the others held."""
+    results = model._training("tuning objective")
+    if results.objective is None:
+        raise InputError(
+            "No objective was minimised for this model. Fit it without fixing every λ."
+        )
+    return figures.tuning_objective(results, _source(model, source))
+
+
+def effects(model: Model, source: str, *, sparse: bool = False) -> "Figure":
+    """SNP effects along the genome, brain slices for images, or a table's leading features."""
+    coef = model._fitted.coefficients(sparse)[0][_source(model, source)]
+    return effect_figures.effects(source, model._fitted.sources[source].features, coef)
+
+
+def sparsity_path(model: Model) -> "Figure":
+    """How much of the dense fit is kept, against the number of features."""
+    if model.path is None:
+        raise InputError("The model has no path. Fit it with a sparsifier and path=True.")
+    return figures.sparsity_path(model.path)
+
+
+def contributions(path: str) -> "Figure":
+    """What each source adds, from the contributions.tsv that `evaluate` wrote."""
+    import polars as pl
+
+    return figures.contributions(
+        pl.read_csv(path, separator="\t", null_values="NA", schema_overrides={"source": pl.String})
+    )

@@ -1,0 +1,28 @@
+"""The plugin API. docs/plugins.md has a tutorial."""
+
+from .. import hookimpl
+from .._errors import InputError
+from .._notices import note, warn
+from .._settings import Settings
+from ..backends.base import Backend
+from ..core.sparsifying import SparseProblem, Sparsifier
+from ..core.tuning import Tuner, TuningProblem
+from ..readers.base import Reader
+from ..sources.base import Source
+from ..sources.genotypes import GenotypeSource
+
+__all__ = [
+    "Backend",
+    "GenotypeSource",
+    "InputError",
+    "Reader",
+    "Settings",
+    "Source",
+    "SparseProblem",
+    "Sparsifier",
+    "Tuner",
+    "TuningProblem",
+    "hookimpl",
+    "note",
+    "warn",
+]

@@ -1,0 +1,47 @@
+"""The built-in parts, registered as any plugin's are."""
+
+from .. import hookimpl
+from ..backends.cupy_backend import CupyBackend
+from ..backends.numpy_backend import NumpyBackend
+from ..readers.images.reader import NiftiReader
+from ..readers.pandas_plink import PandasPlinkReader
+from ..readers.plink import PlinkReader
+from ..readers.tables.reader import TableReader
+from ..sparsifiers.budget import Budget
+from ..sparsifiers.kl import KullbackLeibler, PenalisedCredibleRegion
+from ..sparsifiers.relaxed import Controlled, Relaxed
+from ..sparsifiers.svd import AugmentedLasso
+from ..tuners.empirical_bayes import CrossValidation, MarginalLikelihood, MaximumAPosteriori
+from ._hookspecs import Register
+
+
+@hookimpl
+def register_readers(register: Register) -> None:
+    # Readers are asked in this order, and the last accepts any file.
+    for reader in (PlinkReader, PandasPlinkReader, NiftiReader, TableReader):
+        register(reader())
+
+
+@hookimpl
+def register_tuners(register: Register) -> None:
+    for tuner in (MaximumAPosteriori, CrossValidation, MarginalLikelihood):
+        register(tuner())
+
+
+@hookimpl
+def register_sparsifiers(register: Register) -> None:
+    for kind in (
+        Relaxed,
+        Controlled,
+        KullbackLeibler,
+        AugmentedLasso,
+        PenalisedCredibleRegion,
+        Budget,
+    ):
+        register(kind())
+
+
+@hookimpl
+def register_backends(register: Register) -> None:
+    register(NumpyBackend)
+    register(CupyBackend)

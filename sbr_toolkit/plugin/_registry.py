@@ -1,0 +1,101 @@
+"""Finding the installed plugins, and the parts that they register."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any
+
+import pluggy
+
+from .._errors import InputError, suggestion
+from .._notices import warn
+from .._version import __version__
+from ..backends.base import Backend
+from ..core.sparsifying import Sparsifier
+from ..core.tuning import Tuner
+from ..readers.base import Reader
+from . import _builtin, _hookspecs
+
+GROUP, BUILT_IN = "sbr_toolkit", "sbr-toolkit"
+KINDS: dict[str, type] = {
+    "reader": Reader,
+    "tuner": Tuner,
+    "sparsifier": Sparsifier,
+    "backend": Backend,
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    kind: str
+    name: str
+    part: Any
+    package: str
+    version: str
+
+
+class Registry:
+    """The built-in parts and those of the given entry points, by default the installed ones."""
+
+    def __init__(self, entry_points: Iterable[Any] | None = None) -> None:
+        self.entries: list[Entry] = []
+        self._add(_builtin, BUILT_IN, __version__)
+        for point in metadata.entry_points(group=GROUP) if entry_points is None else entry_points:
+            package, version = (
+                (point.dist.name, point.dist.version) if point.dist else (point.name, "")
+            )
+            try:
+                self._add(point.load(), package, version)
+            except (Exception, SystemExit) as error:  # one broken plugin must not stop the rest
+                warn(
+                    f"The plugin '{point.name}' of {package} failed to load and is skipped "
+                    f"({type(error).__name__}: {error}). Update or uninstall {package}."
+                )
+        seen: dict[tuple[str, str], Entry] = {}
+        for entry in self.entries:
+            first = seen.setdefault((entry.kind, entry.name), entry)
+            if first is not entry:
+                raise InputError(
+                    f"The {entry.kind} '{entry.name}' is registered by both {first.package} and "
+                    f"{entry.package}. Uninstall {entry.package}, or have one of them renamed."
+                )
+
+    def _add(self, plugin: Any, package: str, version: str) -> None:
+        """A manager of its own tells whose each part is, and a failure leaves none of them behind."""
+        manager = pluggy.PluginManager(GROUP)
+        manager.add_hookspecs(_hookspecs)
+        manager.register(plugin)
+        manager.check_pending()
+        entries = []
+        for kind in KINDS:
+            parts: list[Any] = []
+            getattr(manager.hook, f"register_{kind}s")(register=parts.append)
+            for part in map(_checked, parts, [kind] * len(parts)):
+                entries.append(Entry(kind, part.name, part, package, version))
+        self.entries += entries
+
+    def of_kind(self, kind: str) -> list[Entry]:
+        return [entry for entry in self.entries if entry.kind == kind]
+
+    def get(self, kind: str, chosen: Any) -> Any:
+        """A part by its name. A part itself is passed through, so that it needs no installing."""
+        if not isinstance(chosen, str):
+            return _checked(chosen, kind)
+        parts = {entry.name: entry.part for entry in self.of_kind(kind)}
+        if chosen not in parts:
+            raise InputError(
+                f"There is no {kind} called '{chosen}'. {suggestion(chosen, parts)} "
+                "`sbr-toolkit plugins` lists what is installed."
+            )
+        return parts[chosen]
+
+
+def _checked(part: Any, kind: str) -> Any:
+    base = KINDS[kind]
+    if not issubclass(part if isinstance(part, type) else type(part), base):
+        raise InputError(
+            f"{part!r} is not a {kind}: derive it from sbr_toolkit.plugin.{base.__name__}."
+        )
+    if not isinstance(getattr(part, "name", None), str):
+        raise InputError(f"The {kind} {part!r} has no name. Give its class a `name`.")
+    return part() if isinstance(part, type) and kind != "backend" else part

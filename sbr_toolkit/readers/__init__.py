@@ -1,0 +1,1 @@
+"""Private. Files to sources: all that is messy about input ends here."""

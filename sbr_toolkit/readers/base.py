@@ -1,0 +1,41 @@
+"""The Reader contract."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+
+from .._errors import InputError
+from .._settings import Part, Settings
+from ..sources.base import Source
+
+
+class Reader(Part, ABC):
+    """Turns a file into a Source."""
+
+    @abstractmethod
+    def accepts(self, path: Path) -> bool:
+        """Whether the path is in this reader's format. Keep it cheap: the name or the first bytes."""
+
+    @abstractmethod
+    def read(self, path: Path, settings: Settings) -> Source:
+        """Open it. Raise InputError, naming the file, the place and the remedy, if it is bad."""
+
+    def _read_all(self, paths: Sequence[Path], settings: Settings) -> list[Source]:
+        """The parts of one source."""
+        sources = [self.read(path, settings) for path in paths]
+        for source, path in zip(sources, paths, strict=True):
+            if not isinstance(source, Source):
+                raise InputError(
+                    f"The reader '{self.name}' gave no Source for {path}. Tell its author."
+                )
+            if not source._files:
+                source._label, source._files = str(path), (path,)
+        return sources
+
+
+def require_file(path: Path, remedy: str = "Check the path.") -> Path:
+    if not path.exists():
+        raise InputError(f"{path} does not exist. {remedy}")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, where a file is needed. {remedy}")
+    return path

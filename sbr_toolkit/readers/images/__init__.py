@@ -1,0 +1,1 @@
+"""Private. Brain images as sources."""

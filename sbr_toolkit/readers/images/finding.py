@@ -1,0 +1,149 @@
+"""Finding image files, and the subject of each."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..._errors import InputError, listing
+from ..._settings import Settings
+from ...sources.tables.identity import rewrite
+from ...sources.tables.source import TableSource
+from ..tables.reader import IMAGE_PATH, path_columns, read_table
+
+_SUBJECT = re.compile(r"sub-[0-9A-Za-z+]+")
+
+
+def is_image(path: Path) -> bool:
+    return bool(re.search(IMAGE_PATH, path.name))
+
+
+def stem(path: Path | str) -> str:
+    return re.sub(IMAGE_PATH, "", str(path))
+
+
+def beside(image: Path) -> Path | None:
+    """A text file with the image's name."""
+    candidates = (Path(stem(image) + suffix) for suffix in (".tsv", ".csv", ".txt"))
+    return next((path for path in candidates if path.is_file()), None)
+
+
+def images_in(folder: Path) -> list[Path]:
+    found = []
+    for parent, folders, names in os.walk(folder):
+        # A BIDS folder keeps other versions of the same subjects' images in these two.
+        folders[:] = [f for f in folders if f[0] != "." and f not in ("derivatives", "sourcedata")]
+        found += [Path(parent, name) for name in names if name[0] != "." and is_image(Path(name))]
+    if not found:
+        raise InputError(f"{folder} holds no image (.nii, .nii.gz, .hdr or .mgz). Check the path.")
+    return sorted(found)
+
+
+def once_each(paths: Sequence[Path]) -> list[Path]:
+    """A .hdr and its .img are one image."""
+    headers = (path.with_suffix(".hdr") if path.suffix == ".img" else path for path in paths)
+    return list(dict.fromkeys(headers))
+
+
+def ids_of(paths: Sequence[Path], settings: Settings) -> list[str]:
+    """The `sub-…` part of each name, else the name without the parts that all share."""
+    marked = [_SUBJECT.search(path.name) or _SUBJECT.search(path.parent.name) for path in paths]
+    if any(marked):
+        ids = [
+            match[0] if match else stem(path.name)
+            for match, path in zip(marked, paths, strict=True)
+        ]
+    else:
+        names = [stem(path.name) for path in paths]
+        if len(set(names)) == 1 < len({path.parent for path in paths}):
+            names = [path.parent.as_posix() for path in paths]
+        ids = _distinguishing_parts(names)
+    pattern = settings.get("id_pattern")
+    if not pattern:
+        return ids
+    # The pattern may need more of the name than the id that was found.
+    whole = [stem(path.as_posix()) for path in paths]
+    tries = [ids, [stem(path.name) for path in paths], whole]
+    rewritten = [rewrite(texts, None, pattern, settings.owner)[0] for texts in tries]
+    return [
+        next(
+            (
+                new[k]
+                for old, new in zip(tries, rewritten, strict=True)
+                if re.search(pattern, old[k])
+            ),
+            ids[k],
+        )
+        for k in range(len(paths))
+    ]
+
+
+def _distinguishing_parts(names: list[str]) -> list[str]:
+    parts = [re.split(r"([_./ -])", name) for name in names]
+    if len(set(names)) > 1:
+        for end in (0, -1):
+            while all(len(own) > 1 and own[end] == parts[0][end] for own in parts):
+                for own in parts:
+                    own.pop(end)
+    return ["".join(own) for own in parts]
+
+
+def require_one_each(ids: Sequence[str], paths: Sequence[Path]) -> None:
+    files = defaultdict(list)
+    for subject, path in zip(ids, paths, strict=True):
+        files[subject].append(str(path))
+    several = {subject: own for subject, own in files.items() if len(own) > 1}
+    if several:
+        subject, own = next(iter(several.items()))
+        others = f" So have {listing(list(several)[1:])}." if len(several) > 1 else ""
+        raise InputError(
+            f"{subject} has {len(own)} images: {', '.join(own[:6])}.{others} Pick one for each subject "
+            "with a quoted glob such as 'folder/**/*_T1w.nii.gz', or with a table of ids and paths."
+        )
+
+
+def is_manifest(path: Path) -> bool:
+    """A table that lists images and has no measurements beside them."""
+    with path.open("rb") as file:
+        start = file.read(1 << 16).replace(b"\0", b"")
+    packed = start[:2] in (b"\x1f\x8b", b"PK", b"PA") and path.stat().st_size < 1 << 18
+    if not packed and not re.search(rb"\.(nii|mgz|mgh|hdr|img)", start):
+        return False
+    try:
+        source = TableSource(read_table(path, Settings()), Settings())
+    except InputError:
+        return False
+    measured = [
+        column
+        for column in source.value_columns
+        if not (source.table.has_words(column) or source.is_bookkeeping(column))
+        and not re.search("ses|vis|run", source.table.names[column], re.I)
+    ]
+    return bool(path_columns(source.table)) and not measured
+
+
+def read_manifest(path: Path, settings: Settings) -> tuple[list[str], list[Path]]:
+    """Paths are taken from the table's folder, or else from the working one."""
+    table = read_table(path, settings)
+    columns = path_columns(table)
+    if "path_column" in settings:
+        columns = [column for column in columns if column == table.find(settings["path_column"])]
+    if len(columns) != 1:
+        raise InputError(
+            f"{path} needs one column of image paths, and has {len(columns)}. Name it with --option "
+            f"{settings.owner}.path_column=COLUMN, from: {listing(table.names)}."
+        )
+    source = TableSource(table, settings)
+    rows = zip(source.ids or [], table.cells(columns[0]), source.passes, table.lines, strict=True)
+    found = {}
+    for subject, text, passes, line in rows:
+        if passes and re.search(IMAGE_PATH, text):
+            options = (path.parent / text.replace("\\", "/"), Path(text).expanduser())
+            image = next((option for option in options if option.is_file()), None)
+            if image is None:
+                raise InputError(
+                    f"{path}, line {line}: {text} does not exist. Correct or remove the line."
+                )
+            found[subject, once_each([image])[0]] = None
+    return [subject for subject, _ in found], [image for _, image in found]

@@ -1,0 +1,164 @@
+"""Images as a source. Nothing is decompressed until the subjects that matter are known."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ..._errors import InputError
+from ..._notices import progress
+from ...backends.base import Backend
+from ...backends.numpy_backend import NumpyBackend
+from ...backends.resources import available_memory
+from ...backends.threads import in_threads
+from ...sources.arrays import ArraySource
+from ...sources.base import Moments, Request, Source
+from ...sources.design import Columns, Design
+from ...sources.features import ImageSpace
+from .volumes import ImageFile, voxel_names
+from .voxels import VoxelStore
+
+
+class _Loaded(Source):
+    """Region means or voxels, with a row for each image of the source."""
+
+    def __init__(
+        self, inner: Source, index: np.ndarray, space: ImageSpace, images: "ImageSource"
+    ) -> None:
+        self.ids, self.family_ids, self._label = images.ids, images.family_ids, images._label
+        self._inner, self._index, self._grid = inner, index, space
+        self._space, self._kind = space, "voxel" if space.labels is None else "numeric"
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._n_subjects, len(self._index)
+
+    def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self._inner.read_block(rows, columns)
+
+    def _moments(self, rows: np.ndarray, columns: np.ndarray, backend: Backend) -> Moments:
+        return self._inner._moments(rows, columns, backend)
+
+    def _design(self, rows: np.ndarray, columns: Columns, backend: Backend) -> Design:
+        return self._inner._design(rows, columns, backend)
+
+    def _feature_table(self, columns: np.ndarray) -> pl.DataFrame:
+        index = self._index[columns]
+        if self._kind == "voxel":
+            names = voxel_names(index, self._grid)
+        else:
+            names = pl.Series(
+                [self._grid.region_names[label] for label in index.tolist()], dtype=pl.String
+            )
+        return pl.DataFrame({"feature": names, "index": index.astype(np.int64)})
+
+
+class ImageSource(Source):
+    """One file for each subject, or one 4-D file with a volume for each."""
+
+    #: Whether a table listed the images, to which --where and --id-column then apply.
+    _listed = False
+
+    def __init__(
+        self, ids: Sequence[str], paths: Sequence[Path], space: ImageSpace, label: str
+    ) -> None:
+        super().__init__(ids, ())
+        self._paths, self._grid, self._label = list(paths), space, label
+        self._kind = "voxel" if space.labels is None else "numeric"
+
+    @cached_property
+    def _everyone(self) -> Source:
+        return self._numeric(Request(np.arange(self._n_subjects), NumpyBackend()))
+
+    @property
+    def features(self) -> list[str]:
+        return self._everyone._feature_table(np.arange(self.shape[1]))["feature"].to_list()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._n_subjects, len(_feature_index(self._grid))
+
+    def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return self._everyone.read_block(rows, columns)
+
+    def _numeric(self, request: Request) -> Source:
+        known = request.known if request.known and request.known.space else None
+        space = known.space if known and known.space else self._grid
+        index = _feature_index(space)
+        if space.labels is not None:
+            means = np.full((self._n_subjects, len(index)), np.nan)
+            for row, values in self._each(request, space, _RegionMeans(space.labels, index)):
+                means[row] = values
+            return _Loaded(ArraySource(means), index, space, self)
+        index = known.table["index"].to_numpy() if known else index
+        chosen = index if len(index) < np.prod(space.shape) else slice(None)
+
+        def pick(voxels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            values = voxels[chosen]
+            if values.dtype.kind == "f":
+                values = np.where(np.isinf(values), np.nan, values)
+            return values, np.flatnonzero(values != 0)
+
+        store = VoxelStore(self._n_subjects, len(index), available_memory(request.backend.memory))
+        for row, (values, nonzero) in self._each(request, space, pick):
+            store.add(row, values, nonzero)
+        return _Loaded(store.source(), index, space, self)
+
+    def _each(
+        self, request: Request, space: ImageSpace, summarise: Callable[[np.ndarray], Any]
+    ) -> Iterator[tuple[int, Any]]:
+        def turn_of(image: ImageFile) -> Any:
+            if turn := image.turn_to(space):
+                return turn
+            reference = "the model's images" if request.known else self._paths[0]
+            raise InputError(
+                f"{image.path} is not on the grid of {reference}: its shape is {image.shape} and its "
+                f"affine {np.round(image.affine[:3], 3).tolist()}, against {space.shape} and "
+                f"{np.round(space.affine[:3], 3).tolist()}. Register or resample it, or leave it out."
+            )
+
+        def from_file(row: int) -> tuple[int, Any]:
+            image = ImageFile(self._paths[row])
+            return row, summarise(turn_of(image)(image.only_volume()).ravel(order="F"))
+
+        rows = np.unique(request.rows).tolist()
+        if len(self._paths) == self._n_subjects:
+            results = in_threads(from_file, rows, request.backend.threads)
+        else:
+            stack, wanted = ImageFile(self._paths[0]), set(rows)
+            turn = turn_of(stack)
+            results = in_threads(
+                lambda task: (task[0], summarise(turn(task[1]).ravel(order="F"))),
+                (task for task in enumerate(stack.volumes()) if task[0] in wanted),
+                request.backend.threads,
+            )
+        with progress("Reading images", len(rows)) as advance:
+            for result in results:
+                yield result
+                advance(1)
+
+
+def _feature_index(space: ImageSpace) -> np.ndarray:
+    if space.labels is not None:
+        return np.array(sorted(space.region_names), np.int64)
+    return np.arange(np.prod(space.shape)) if space.mask is None else np.flatnonzero(space.mask)
+
+
+class _RegionMeans:
+    """The mean of each region's finite voxels. Zeros add nothing, so only the rest are visited."""
+
+    def __init__(self, labels: np.ndarray, index: np.ndarray) -> None:
+        self.bins = len(index) + 1
+        self.region = np.where(labels == 0, 0, np.searchsorted(index, labels) + 1).astype(np.int32)
+        self.sizes = np.bincount(self.region, minlength=self.bins)
+
+    def __call__(self, voxels: np.ndarray) -> np.ndarray:
+        nonzero = np.flatnonzero(voxels != 0)
+        region, values = self.region[nonzero], voxels[nonzero].astype(float)
+        unseen = ~np.isfinite(values)
+        values[unseen] = 0
+        sizes = self.sizes - np.bincount(region[unseen], minlength=self.bins)
+        return (np.bincount(region, values, self.bins) / np.where(sizes, sizes, np.nan))[1:]

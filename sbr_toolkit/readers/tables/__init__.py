@@ -1,0 +1,1 @@
+"""Private. The one place that sniffs text: tables, phenotype files, id lists and manifests."""

@@ -1,0 +1,107 @@
+"""Bytes to lines: compression, encoding and line ends."""
+
+import codecs
+import gzip
+import re
+import zlib
+from pathlib import Path
+
+from ..._errors import InputError
+from ..._notices import note
+from ...backends.resources import available_memory, format_size
+from ..base import require_file
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+#: Parsing holds each cell as text, as a number and as a feature.
+MEMORY_PER_BYTE = 10
+
+
+def read_bytes(path: Path, memory: int | None = None) -> bytes:
+    """The file's content, unpacked if it is gzip, unless it is too large to parse."""
+    most = available_memory(memory) // MEMORY_PER_BYTE
+    too_large = require_file(path).stat().st_size > most
+    if not too_large:
+        content = path.read_bytes()
+        if content[:2] != b"\x1f\x8b":
+            return content
+        pieces, size = [], 0
+        try:
+            with gzip.open(path) as file:
+                while size <= most and (piece := file.read(1 << 24)):
+                    pieces.append(piece)
+                    size += len(piece)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{path} is a damaged gzip file ({error}). Copy it again.") from error
+        if size <= most:
+            return b"".join(pieces)
+    raise InputError(
+        f"{path} holds more than {format_size(most)} of text, the most that the free memory can "
+        "parse. Free some memory or raise --memory, or leave out columns that you do not need."
+    )
+
+
+def decode(content: bytes, label: str, encoding: str | None = None, owner: str = "NAME") -> str:
+    encoding = encoding or _marked_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError as error:
+        raise InputError(f"{owner}.encoding={encoding} is unknown. Try utf-8 or cp1252.") from error
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(
+                f"{label} is not valid {encoding} at byte {getattr(error, 'start', 0):,}, so it may "
+                "be cut short. Save it again as UTF-8."
+            ) from error
+        text = _decode_code_page(content, label, owner)
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{label}, line {line}: this is binary data, not text, so the file is damaged or of "
+            "another format. `sbr-toolkit plugins` lists the readers."
+        )
+    return text.removeprefix("\ufeff").rstrip("\x1a")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if content.startswith(mark):
+            return name
+    start = content[:2000]
+    for zeros, name in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if 3 * zeros.count(0) > len(start) and start.count(0) < 1.1 * zeros.count(0):
+            return name
+    return None
+
+
+def _decode_code_page(content: bytes, label: str, owner: str) -> str:
+    encoding = "cp1252"
+    # Western text has lone accented letters. Whole words of them mean another script.
+    if re.search(rb"[\x80-\xff]{4}", content):
+        from charset_normalizer import from_bytes
+
+        guess = from_bytes(content[:1_000_000]).best()
+        encoding = guess.encoding if guess else encoding
+    try:
+        text = content.decode(encoding)
+    except UnicodeError:
+        text = content.decode(encoding := "latin-1")
+    note(
+        f"{label} is not UTF-8, and is read as {encoding}. --option {owner}.encoding=NAME changes that."
+    )
+    return text
+
+
+def split_lines(text: str) -> list[str]:
+    if "\r" in text:
+        text = re.sub(r"\r*\n|\r", "\n", text)
+    return text.split("\n")
+
+
+def read_lines(path: Path) -> list[str]:
+    return split_lines(decode(read_bytes(path), str(path)))

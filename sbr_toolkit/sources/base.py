@@ -1,0 +1,163 @@
+"""The Source contract: ids, feature names and raw blocks. The rest comes by default."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from .._errors import InputError
+from ..backends.base import Backend
+from ..backends.threads import spans
+from .design import Columns, Design, PlainDesign
+from .features import FeatureSet, ImageSpace
+
+
+class Moments(NamedTuple):
+    """For each column, over its observed values."""
+
+    count: np.ndarray
+    total: np.ndarray
+    #: The sum of squares about the mean; exactly 0 for a constant column.
+    squares: np.ndarray
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a source is about to be used for."""
+
+    rows: np.ndarray
+    backend: Backend
+    #: When fitting, the rows that levels may come from.
+    training_rows: np.ndarray | None = None
+    #: When predicting, the features that the model needs.
+    known: FeatureSet | None = None
+
+
+def as_text(values: Iterable[Any] | None) -> list[str] | None:
+    return None if values is None else [str(value) for value in values]
+
+
+class Source(ABC):
+    """A matrix of subjects × features that is read a block at a time.
+
+    `ids` name the rows and `features` the columns. `family_ids` tell apart subjects that share
+    an id. `phenotype` is an outcome that came with the file, in PLINK's coding.
+    """
+
+    _kind = "numeric"
+    _levels: dict[str, list[str]] | None = None
+    _space: ImageSpace | None = None
+    #: How messages refer to it: the path, when it was read from one.
+    _label = "the source"
+    _files: tuple[Any, ...] = ()
+
+    def __init__(
+        self,
+        ids: Iterable[Any] | None,
+        features: Iterable[Any],
+        *,
+        family_ids: Iterable[Any] | None = None,
+        phenotype: Iterable[Any] | None = None,
+    ) -> None:
+        self.ids = as_text(ids)
+        self.family_ids = as_text(family_ids)
+        self._phenotype = as_text(phenotype)
+        names = features if isinstance(features, pl.Series) else as_text(features)
+        self._names = pl.Series("feature", names, pl.String)
+
+    @abstractmethod
+    def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Raw values of shape (len(rows), len(columns)), with NaN for missing.
+
+        Both are integer arrays. `columns` ascend; `rows` may be in any order.
+        """
+
+    @property
+    def features(self) -> list[str]:
+        return self._names.to_list()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._n_subjects, len(self._names)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self._n_subjects:,} subjects from {self._label}>"
+
+    @property
+    def _n_subjects(self) -> int:
+        return len(self.ids or ())
+
+    def _numeric(self, request: Request) -> "Source":
+        """The source as numbers, with the same rows: text is encoded and images are loaded."""
+        return self
+
+    def _feature_table(self, columns: np.ndarray) -> pl.DataFrame:
+        return self._names.gather(columns).to_frame()
+
+    def _moments(self, rows: np.ndarray, columns: np.ndarray, backend: Backend) -> Moments:
+        moments = Moments(*np.zeros((3, len(columns))))
+        for span in spans(len(columns), max((1 << 21) // max(len(rows), 1), 1)):
+            block = self._checked_block(rows, columns[span])
+            count = len(rows) - np.isnan(block).sum(axis=0)
+            total = np.nansum(block, axis=0)
+            squares = np.nansum((block - total / np.maximum(count, 1)) ** 2, axis=0)
+            varies = np.fmax.reduce(block, axis=0) > np.fmin.reduce(block, axis=0)
+            moments.count[span], moments.total[span] = count, total
+            moments.squares[span] = np.where(varies, squares, 0.0)
+        return moments
+
+    def _checked_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+
+        block = np.asarray(self.read_block(rows, columns), dtype=np.float64)
+        if block.shape != (len(rows), len(columns)):
+            raise InputError(
+                f"{type(self).__name__}.read_block gave shape {block.shape} for {len(rows)} rows "
+                f"and {len(columns)} columns of {self._label}. Report it to the plugin's author."
+            )
+        if (np.abs(block) > LARGEST_VALUE).any():
+            row, column = np.argwhere(np.abs(block) > LARGEST_VALUE)[0]
+            raise InputError(
+                f"{self._label} holds {block[row, column]} in row {rows[row] + 1}, feature "
+                f"{self._feature_table(columns[[column]])['feature'][0]}. Correct it, or make it NaN."
+            )
+        return block
+
+    def _design(self, rows: np.ndarray, columns: Columns, backend: Backend) -> Design:
+        return PlainDesign(self._checked_block, rows, columns, backend)
+
+
+#: Beyond this, sums of squares would overflow.
+LARGEST_VALUE = 1e100
+
+
+class Part(NamedTuple):
+    """A source, and its row for each subject of a cohort: −1 where the subject is absent."""
+
+    source: Source
+    rows: np.ndarray
+
+
+@dataclass(frozen=True)
+class SourceParts:
+    """Several files that make one source, such as a fileset for each chromosome."""
+
+    parts: list[Source]
+
+    @property
+    def ids(self) -> list[str] | None:
+        return self.parts[0].ids
+
+
+def parts_of(source: Source | SourceParts) -> list[Source]:
+    return source.parts if isinstance(source, SourceParts) else [source]
+
+
+def check_source_name(name: Any) -> str:
+    """Names become file names and parts of options, so they are kept plain."""
+    if not isinstance(name, str) or not re.fullmatch(r"\w[\w-]{0,63}", name):
+        raise InputError(f"{name!r} cannot name a source. Use letters, digits, _ and -.")
+    return name
