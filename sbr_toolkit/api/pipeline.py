@@ -147,7 +147,9 @@ def _tell_of_bounds(
         elif t >= high - np.log(1e3):
             note(f"{name}: λ is so large that the source is all but switched off.")
         elif t <= low + np.log(1e2) and not is_wide:
-            note(f"{name}: λ is at or near its lower bound, so the source is fitted without shrinkage.")
+            note(
+                f"{name}: λ is at or near its lower bound, so the source is fitted without shrinkage."
+            )
         elif t <= low + 1e-6:
             warn(
                 f"{name}: λ is at its lower bound, so the model interpolates the training subjects."

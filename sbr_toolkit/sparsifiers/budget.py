@@ -46,7 +46,8 @@ class _Screen:
         self.problem, self.backend = problem, problem.backend
         self.target = problem.project(sum(problem._posterior.source_fits())) / problem._scale
         self.scores = self._scores(self.target)
-        self.working = np.zeros(0, np.int64)
+        #: Every feature that has been on the path. These stay, so the rounds cannot cycle.
+        self.used = np.zeros(0, np.int64)
 
     def _scores(self, residual: Array) -> np.ndarray:
         return self.backend.to_host(self.backend.xp.abs(self.problem.design.rmatvec(residual)))
@@ -55,16 +56,17 @@ class _Screen:
         problem, backend = self.problem, self.backend
         most = min(most, problem.n_subjects)
         for _ in range(MOST_ROUNDS):
-            self.scores[self.working] = -1
+            self.scores[self.used] = -1
             cut = max(len(self.scores) - max(4 * most, 500), 0)
-            self.working = np.union1d(self.working, np.argpartition(self.scores, cut)[cut:])
-            block = problem.project(problem.design.take(self.working).dense()).T.copy()
+            working = np.union1d(self.used, np.argpartition(self.scores, cut)[cut:])
+            block = problem.project(problem.design.take(working).dense()).T.copy()
             knots, finished = lasso_path(block, self.target, most, backend)
             knot = [knot for knot in knots if np.count_nonzero(knot.coef) <= most][-1]
             values = backend.asarray(knot.coef)
             residual = self.target - values @ block[backend.asarray(knot.columns, np.int64)]
             coef = backend.xp.zeros(len(problem.coef))
-            coef[backend.asarray(self.working[knot.columns], np.int64)] = values
+            coef[backend.asarray(working[knot.columns], np.int64)] = values
+            self.used = np.union1d(self.used, working[np.concatenate([k.columns for k in knots])])
             self.scores = self._scores(residual)
             if not finished:
                 break

@@ -14,7 +14,7 @@ class Knot(NamedTuple):
 
 
 class _ActiveSet:
-    """The active columns, with the inverse of the Cholesky factor of their Gram matrix."""
+    """The active columns, with a square M such that MᵀM is the inverse of their Gram matrix."""
 
     def __init__(self, block: Array, capacity: int, backend: Backend) -> None:
         self.block, self.backend = block, backend
@@ -40,11 +40,15 @@ class _ActiveSet:
 
     def remove(self, place: int) -> None:
         del self.columns[place]
-        k, backend = len(self.columns), self.backend
+        k = len(self.columns)
         self.rows[place:k] = self.rows[place + 1 : k + 1].copy()
-        if k:
-            lower = backend.cholesky(backend.gram(self.rows[:k]))
-            self.inverse[:k, :k] = backend.solve_triangular(lower, backend.xp.eye(k))
+        # A reflection gathers the column into M's last row, and the two are then cut away.
+        inverse = self.inverse[: k + 1, : k + 1]
+        mirror = inverse[:, place].copy()
+        mirror[k] += np.copysign(float(mirror @ mirror) ** 0.5, float(mirror[k]))
+        inverse -= mirror[:, None] * (2 * (mirror @ inverse) / (mirror @ mirror))
+        inverse[:, place:k] = inverse[:, place + 1 :].copy()
+        inverse[:, k] = 0
 
     def direction(self, signs: np.ndarray) -> tuple[np.ndarray, Array]:
         """How the active coefficients, and the fit, move as the penalty falls by one."""

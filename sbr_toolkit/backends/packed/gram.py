@@ -39,6 +39,7 @@ class _Workspace:
         # An even number of subjects, and a last row for r.
         self.half = aligned((tiles, len(rows) + len(rows) % 2 + 1, LANES), np.float64)
         self.patterns = aligned((tiles, CHUNK // GROUP + 1, LANES), np.uint16)
+        self.carried = aligned((tiles * LANES, LANES), np.int16)
         self.tables = aligned((BATCH * PATTERNS * LANES,), np.int8)
 
     def add(
@@ -47,18 +48,21 @@ class _Workspace:
         for span in spans(len(variants), CHUNK):
             signs, gaps, gap_ends = self.chunk.unpack(variants[span])
             kernel.find_patterns(signs, len(weights[span]) // GROUP, self.patterns)
-            kernel.add_products(signs, weights[span], self.patterns, self.tables, self.half)
+            kernel.add_products(
+                signs, weights[span], self.patterns, self.tables, self.carried, self.half
+            )
             kernel.add_corrections(
                 signs, weights[span], fills[span], centers[span], gaps, gap_ends, self.half
             )
 
 
-def _slots(scale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _slots(scale: np.ndarray, fill: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Lay variants out in groups of one weight.
 
     Returns each slot's variant, whether the slot is real or padding, and the variants left over.
     """
-    order = np.argsort(np.abs(scale))
+    # Positive floats sort as their bits do. The last bit keeps equal fills together in a class.
+    order = np.argsort(np.abs(scale).view(np.uint64) << np.uint64(1) | (fill > 1))
     starts = np.flatnonzero(np.diff(np.abs(scale[order]), prepend=-1.0))
     sizes = np.diff(starts, append=len(order))
     large = sizes >= _SMALLEST_CLASS
@@ -91,7 +95,7 @@ def packed_gram(
 
     with announcing_compilation():
         for stretch in spans(len(variants), _STRETCH):
-            index, real, rest = _slots(scale[stretch])
+            index, real, rest = _slots(scale[stretch], fill[stretch])
             left_over.append(np.sort(rest) + stretch.start)
             tasks = ((index[span] + stretch.start, real[span]) for span in spans(len(index), width))
             # One task ahead per thread: a workspace is free again before its next turn starts,

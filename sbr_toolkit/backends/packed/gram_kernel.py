@@ -10,12 +10,10 @@ from .lanes import LANES, add, add_scaled, load, store, subtract
 
 #: Variants that share one table, and the genotype patterns that they can form.
 GROUP, PATTERNS = 4, 81
-#: Groups whose tables are in the cache together.
-BATCH = 32
+#: Groups whose tables are in the cache together. A signed byte must hold their sum, up to ±127.
+BATCH = 29
 #: Variants unpacked at a time.
 CHUNK = 16 * BATCH * GROUP
-# A signed byte holds the sum of 127 products of ±1.
-_LONGEST_RUN = 127 // GROUP
 
 
 @compiled
@@ -35,47 +33,51 @@ def find_patterns(signs: np.ndarray, groups: int, patterns: np.ndarray) -> None:
 
 
 @compiled
+def _build_tables(signs: np.ndarray, start: int, groups: int, tables: np.ndarray) -> None:
+    for group in range(groups):
+        # The centre row stays zero. Each variant triples the rows that are filled.
+        centre, reach = LANES * (PATTERNS * group + PATTERNS // 2), 0
+        for k in range(GROUP):
+            step = load(signs, LANES * (start + GROUP * group + k))
+            jump = 2 * reach + LANES
+            for place in range(centre - reach, centre + reach + 1, LANES):
+                known = load(tables, place)
+                store(tables, place + jump, add(known, step))
+                store(tables, place - jump, subtract(known, step))
+            reach += jump
+
+
+@compiled
 def add_products(
     signs: np.ndarray,
     weights: np.ndarray,
     patterns: np.ndarray,
     tables: np.ndarray,
+    carried: np.ndarray,
     half: np.ndarray,
 ) -> None:
-    """Add the lower half of Σ weight · s sᵀ to half[tile, subject, 64], two subjects at a time."""
+    """Add the lower half of Σ weight · s sᵀ to half[tile, subject, 64], two subjects at a time.
+
+    A run of groups with one weight is summed in bytes, carried from batch to batch in 16 bits,
+    and turned into floats only when the weight changes.
+    """
     groups, n = len(weights) // GROUP, half.shape[1] - 1
-    rows = patterns.reshape(-1)
-    run_sizes, run_weights = np.empty(BATCH, np.int64), np.empty(BATCH)
+    rows, run_sizes, run_weights = patterns.reshape(-1), np.empty(BATCH, np.int64), np.empty(BATCH)
     for tile in range(len(signs)):
         for first in range(0, groups, BATCH):
-            runs = 0
-            for group in range(min(BATCH, groups - first)):
-                slot = GROUP * (first + group)
-                if (
-                    runs
-                    and weights[slot] == run_weights[runs - 1]
-                    and (run_sizes[runs - 1] < _LONGEST_RUN)
-                ):
-                    run_sizes[runs - 1] += 1
-                else:
-                    run_sizes[runs], run_weights[runs] = 1, weights[slot]
-                    runs += 1
-                # The centre row stays zero. Each variant triples the rows that are filled.
-                centre, reach = LANES * (PATTERNS * group + PATTERNS // 2), 0
-                for k in range(GROUP):
-                    step = load(signs, LANES * (tile * signs.shape[1] + slot + k))
-                    jump = 2 * reach + LANES
-                    for place in range(centre - reach, centre + reach + 1, LANES):
-                        known = load(tables, place)
-                        store(tables, place + jump, add(known, step))
-                        store(tables, place - jump, subtract(known, step))
-                    reach += jump
+            size, runs, start = min(BATCH, groups - first), 0, first
+            _build_tables(signs, tile * signs.shape[1] + GROUP * first, size, tables)
+            for stop in range(first + 1, first + size + 1):
+                ends = stop == groups or weights[GROUP * stop] != weights[GROUP * start]
+                if ends or stop == first + size:
+                    # A weight of 0 marks a run that goes on in the next batch.
+                    run_sizes[runs] = stop - start
+                    run_weights[runs] = weights[GROUP * start] if ends else 0.0
+                    runs, start = runs + 1, stop
             for subject in range(tile * LANES, n, 2):
-                # The diagonal tile is computed whole, and `half` is later added to its transpose.
-                share = 0.5 if subject < (tile + 1) * LANES else 1.0
-                place = LANES * (tile * (n + 1) + subject)
-                total, next_total = load(half, place), load(half, place + LANES)
                 at = LANES * (subject // LANES * patterns.shape[1] + first) + subject % LANES
+                held = LANES * subject
+                total, next_total = load(carried, held), load(carried, held + LANES)
                 for run in range(runs):
                     count = load(tables, 8 * rows[np.uint64(at)])
                     next_count = load(tables, 8 * rows[np.uint64(at + 1)])
@@ -84,10 +86,17 @@ def add_products(
                         count = add(count, load(tables, 8 * rows[np.uint64(at)]))
                         next_count = add(next_count, load(tables, 8 * rows[np.uint64(at + 1)]))
                     at += LANES
-                    total = add_scaled(total, share * run_weights[run], count)
-                    next_total = add_scaled(next_total, share * run_weights[run], next_count)
-                store(half, place, total)
-                store(half, place + LANES, next_total)
+                    total, next_total = add(total, count), add(next_total, next_count)
+                    if run_weights[run]:
+                        # The diagonal tile is computed whole, and later added to its transpose.
+                        weight = run_weights[run] * (0.5 if subject // LANES == tile else 1.0)
+                        place = LANES * (tile * (n + 1) + subject)
+                        store(half, place, add_scaled(load(half, place), weight, total))
+                        place += LANES
+                        store(half, place, add_scaled(load(half, place), weight, next_total))
+                        total = next_total = subtract(total, total)
+                store(carried, held, total)
+                store(carried, held + LANES, next_total)
 
 
 @compiled
@@ -127,10 +136,16 @@ def add_corrections(
             if starts[subject] < starts[subject + 1]:
                 place = LANES * (tile * (n + 1) + subject)
                 total = load(half, place)
-                for gap in range(starts[subject], starts[subject + 1]):
-                    slot = by_subject[np.uint64(gap)]
-                    step = load(signs, LANES * (tile * stride + slot))
-                    total = add_scaled(total, factors[slot], step)
+                gap = starts[subject]
+                while gap < starts[subject + 1]:
+                    slot, stop = by_subject[np.uint64(gap)], min(starts[subject + 1], gap + 127)
+                    count, factor = load(signs, LANES * (tile * stride + slot)), factors[slot]
+                    gap += 1
+                    while gap < stop and factors[by_subject[np.uint64(gap)]] == factor:
+                        slot = by_subject[np.uint64(gap)]
+                        count = add(count, load(signs, LANES * (tile * stride + slot)))
+                        gap += 1
+                    total = add_scaled(total, factor, count)
                 store(half, place, total)
     # Pairs of missing calls, a subject at a time so that its row stays in the cache.
     for subject in range(n):

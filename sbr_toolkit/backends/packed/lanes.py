@@ -57,7 +57,10 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Lowering:
 def _integer_operation(name: str) -> Any:
     def operation(typing: Any, left: Any, right: Any) -> Lowering:
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, name)(*arguments)
+            wide, other = arguments
+            if other.type != wide.type:
+                other = builder.sext(other, wide.type)
+            return getattr(builder, name)(wide, other)
 
         return left(left, right), lower
 

@@ -10,7 +10,26 @@ from .cells import EMPTY, WORD
 from .table import UNNAMED, Table
 
 #: In order of preference. ADNI's `ID` numbers the rows, so `id` comes after `PTID` and `RID`.
-_ID_NAMES = ["iid", "participantid", "ptid", "rid", "eid", "subjectid", "subject", "id", "participant", "sampleid", "sample", "subjid", "patientid", "patient", "individual", "individualid", "subjectkey", "srcsubjectid"]
+_ID_NAMES = [
+    "iid",
+    "participantid",
+    "ptid",
+    "rid",
+    "eid",
+    "subjectid",
+    "subject",
+    "id",
+    "participant",
+    "sampleid",
+    "sample",
+    "subjid",
+    "patientid",
+    "patient",
+    "individual",
+    "individualid",
+    "subjectkey",
+    "srcsubjectid",
+]
 _FREESURFER = re.compile(r"Measure:\w+|[lr]h\.[\w.]+\.\w+")
 _ROW_NAMES = {UNNAMED, "Unnamed: 0", "X", "...1", "index", "row", "Row", "#"}
 _MOST_CANDIDATES = 200

@@ -1,0 +1,35 @@
+# Each target builds its own environment, so it needs only Python.
+PYTHON ?= python3
+PLUGINS = ./plugins/gcv ./plugins/pgen ./plugins/threshold
+PROJECTS = pyproject.toml $(wildcard plugins/*/pyproject.toml plugins/*/*.py)
+
+.PHONY: demo test test-numpy1 lint benchmark-quick
+
+demo: .venv/ready
+	.venv/bin/sbr-toolkit demo
+
+test: .venv-test/ready
+	.venv-test/bin/python -m pytest
+
+# pandas-plink holds NumPy below 2, so this also proves NumPy 1.26.
+test-numpy1: .venv-numpy1/ready
+	.venv-numpy1/bin/python -c "import numpy, pandas_plink; print('NumPy', numpy.__version__)"
+	.venv-numpy1/bin/python -m pytest -m "not slow and not long"
+
+lint: .venv-test/ready
+	.venv-test/bin/ruff check .
+	.venv-test/bin/ruff format --check .
+	.venv-test/bin/mypy
+	.venv-test/bin/lint-imports
+
+benchmark-quick: .venv-test/ready
+	.venv-test/bin/python -m benchmarks --quick
+
+.venv/ready: INSTALL = -e .
+.venv-test/ready: INSTALL = -e ".[test,lint,dask,sklearn,benchmark]" dask-jobqueue $(PLUGINS)
+.venv-numpy1/ready: INSTALL = -e ".[test,pandas-plink,sklearn]" "numpy<2"
+
+%/ready: $(PROJECTS)
+	$(PYTHON) -m venv $*
+	$*/bin/python -m pip install --quiet --no-compile $(INSTALL)
+	touch $@

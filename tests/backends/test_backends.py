@@ -1,0 +1,100 @@
+import sys
+
+import numpy as np
+import pytest
+
+import sbr_toolkit as sbr
+from sbr_toolkit.plugin.testing import check_backend
+from tests.support.direct import assert_close, flat
+
+
+def sources():
+    return {
+        "snps": sbr.read("cohort.bed"),
+        "mri": sbr.read("mri.csv"),
+        "clinical": sbr.read("cl.csv"),
+    }
+
+
+def test_the_contract(backend):
+    check_backend(backend)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"sparsifier": name} for name in ("cssbr", "kl", "svd", "pcr")] + [{"max_features": 25}],
+    ids=str,
+)
+def test_every_backend_gives_one_result(cohort, backend, settings):
+    expected, model = (
+        sbr.fit(sources(), backend=b, covariates=["sex"], tuner="cv", path=True, **settings)
+        for b in ("numpy", backend)
+    )
+    assert_close(flat(model.sparse_coef), flat(expected.sparse_coef), 1e-5)
+    assert_close(model.path["kept"], expected.path["kept"], 1e-5)
+    assert_close(model.predict(sources()), expected.predictions["predicted"], 1e-5)
+    for ask in (
+        lambda posterior: flat(posterior.sd()),
+        lambda posterior: posterior.covariance("snps", [3, 1], "mri", ["r2"]),
+        lambda posterior: posterior.draw(2, seed=1).coef["snps"],
+        lambda posterior: posterior.predict(sources()).upper,
+    ):
+        assert_close(ask(model.posterior), ask(expected.posterior), 1e-5)
+
+
+def test_the_commands_on_cupy(cli, cohort, stand_in):
+    with open("mri.csv") as file:
+        lines = file.readlines()
+    with open("mri.csv", "w") as file:
+        file.writelines(lines[:-2])
+    for line, name, column in (
+        ("run --train train.txt --intervals posterior", "predictions", "upper"),
+        ("evaluate --folds 2 --sparsify cssbr --no-report", "evaluation", "rmse"),
+    ):
+        line += f" {cohort.flags} --join outer --tuner ml --backend"
+        assert_close(
+            *(cli(line, kind).table(name)[column].drop_nulls() for kind in ("cupy", "numpy")), 1e-5
+        )
+
+
+def test_genotypes_go_up_packed_in_blocks_and_matrices_stay_there(cohort, stand_in):
+
+    stand_in.free_bytes = 250_000
+    sbr.fit({"snps": sbr.read("cohort.bed")}, backend="cupy", sparsifier="kl")
+    matrices = [array for array in stand_in.uploads if array.ndim == 2 and min(array.shape) > 1]
+    assert {array.dtype for array in matrices} == {np.dtype(np.uint8)}
+    assert max(array.shape for array in matrices) == (250_000 // 8 // (8 * 60), 15)
+    assert all(array.ndim == 1 or array.shape == (2, 2) for array in stand_in.downloads)
+
+
+def test_the_stand_in_is_strict(stand_in):
+    cupy = sys.modules["cupy"]
+    device, host = cupy.eye(2), np.eye(2)
+    for misuse in (
+        lambda: np.asarray(device),
+        lambda: device + host,
+        lambda: host @ device,
+        lambda: device.__setitem__(slice(None), host),
+    ):
+        with pytest.raises(TypeError):
+            misuse()
+    assert isinstance(device.sum(), cupy.ndarray) and cupy.linalg.cholesky(-device).shape == (2, 2)
+
+
+def test_no_cupy_or_no_driver_is_never_a_silent_fallback(cli, cohort, stand_in, monkeypatch):
+    stand_in.has_driver = False
+    cli.refuses("run --snps cohort --backend cupy", "no usable GPU", "driver", "cuda1")
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    cli.refuses("run --snps cohort --backend cupy", "not installed", 'pip install ".[cuda1')
+
+
+@pytest.mark.parametrize(
+    ("module", "flags", "extra"),
+    [
+        ("distributed", "--workers 2", "dask"),
+        ("pandas_plink", "--option snps.reader=pandas-plink", "pandas-plink"),
+    ],
+)
+def test_a_missing_extra_is_named(cli, cohort, monkeypatch, module, flags, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    cli.refuses(f"run --snps cohort {flags}", f'pip install ".[{extra}]"')

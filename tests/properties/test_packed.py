@@ -1,0 +1,72 @@
+"""The packed kernels against plain arithmetic on the counts that were written."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sbr_toolkit.backends.numpy_backend import NumpyBackend
+from sbr_toolkit.backends.packed import gram
+from sbr_toolkit.backends.packed.calls import PackedCalls
+from sbr_toolkit.sources.design import Columns
+from sbr_toolkit.sources.genotypes import PackedDesign
+from tests.support.direct import assert_close
+from tests.support.files import bed_bytes, random_counts
+
+
+def check(counts, rows, columns, backend):
+    rng, up, down = np.random.default_rng(0), backend.asarray, backend.to_host
+    packed = np.frombuffer(bed_bytes(counts, padding=1), np.uint8).reshape(counts.shape[1], -1)
+    design = PackedDesign(PackedCalls(packed, *counts.shape), rows, columns, backend)
+    raw = counts[np.ix_(rows, columns.places)]
+    x = (np.where(np.isnan(raw), columns.fill, raw) - columns.center) / columns.scale
+    vector, coef = rng.normal(size=len(rows)), rng.normal(size=x.shape[1])
+    tallies = [np.isnan(raw).sum(axis=0), (raw == 1).sum(axis=0), (raw == 0).sum(axis=0)]
+    np.testing.assert_array_equal(design.count_codes(), tallies)
+    assert_close(down(design.dense()), x, 1e-14)
+    assert_close(down(design.gram()), x @ x.T, 1e-12)
+    assert_close(down(design.rmatvec(up(vector))), vector @ x, 1e-12)
+    assert_close(down(design.matvec(up(coef))), x @ coef, 1e-12)
+
+
+def random_columns(rng, places, classes):
+    fill = rng.choice(rng.uniform(0, 2, 2 * classes), len(places))
+    scale = rng.choice(rng.uniform(0.1, 1, classes), len(places)) * rng.choice([-1, 1], len(places))
+    return Columns(places, fill, fill if rng.random() < 0.7 else np.zeros(len(places)), scale)
+
+
+def compiled(threads=2):
+    backend = NumpyBackend(threads)
+    backend.kernel_threshold = 0
+    return backend
+
+
+def test_every_n_modulo_64(backend):
+    rng = np.random.default_rng(0)
+    for n in (*range(1, 66), 127, 128, 130):
+        check(
+            random_counts(rng, n, 150, 0.05),
+            np.arange(n),
+            random_columns(rng, np.arange(150), 9),
+            backend,
+        )
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(1, 3))
+def test_any_subjects_variants_and_classes(seed, threads):
+    rng = np.random.default_rng(seed)
+    n, p = rng.integers(2, 200), rng.choice([3, 300, 5000])
+    counts = random_counts(rng, n, p, rng.choice([0, 0.01, 0.5]))
+    rows, places = (
+        rng.permutation(n)[: rng.integers(1, n + 1)],
+        np.flatnonzero(rng.random(p) < 0.8 + (p == 3)),
+    )
+    check(counts, rows, random_columns(rng, places, rng.choice([1, 20, 3000])), compiled(threads))
+
+
+@pytest.mark.parametrize("count", [0.0, 2.0])
+def test_small_integers_never_overflow(count, monkeypatch):
+    monkeypatch.setattr(gram, "_STRETCH", 30_000)
+    counts, ones = np.full((5, 70_000), count), np.ones(70_000)
+    counts[0], counts[1] = 2 - count, np.nan
+    check(counts, np.arange(5), Columns(np.arange(70_000), ones / 4, ones / 4, ones), compiled())
