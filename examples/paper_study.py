@@ -16,14 +16,16 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import ElasticNet, RidgeCV
+from sklearn.linear_model import RidgeCV, enet_path
 from sklearn.metrics import roc_auc_score
 
 import sbr_toolkit as sbr
 
 CORRELATIONS, SPARSITIES = ("low", "high"), ("sparse", "medium", "dense")
 METHODS = ("SBR", "relaxed", "cssbr", "ridge", "lasso", "enet")
-L1_RATIOS, FOLDS, PENALTIES = {"lasso": 1.0, "enet": 0.5}, 5, 14
+L1_RATIOS = {"lasso": 1.0, "enet": 0.5}
+# The search down the penalties ends when the error has not fallen for PATIENCE of them.
+FOLDS, PENALTIES, PATIENCE = 5, 14, 3
 
 
 def simulate(folder: Path, **options: object) -> tuple[dict[str, np.ndarray], np.ndarray]:
@@ -59,7 +61,7 @@ def pooled(blocks: dict[str, np.ndarray], n: int) -> tuple[np.ndarray, np.ndarra
 
 
 def elastic_net(features: np.ndarray, y: np.ndarray, l1_ratio: float) -> np.ndarray:
-    """scikit-learn's ElasticNet at the penalty with the least five-fold error.
+    """scikit-learn's elastic net at the penalty with the least five-fold error.
 
     Each fit runs on a working set, which grows until no other feature breaks the optimality
     conditions. That gives the full solution at a small part of the cost.
@@ -71,30 +73,62 @@ def elastic_net(features: np.ndarray, y: np.ndarray, l1_ratio: float) -> np.ndar
     residuals = np.array(
         [np.where(part, y - y[part].mean(), 0) / part.sum() for part in parts], np.float32
     )
-    scores, errors = np.abs(residuals @ features), np.zeros(len(parts))
-    best = (np.inf, coefs[-1].copy())
+    scores, errors = (
+        np.abs(residuals @ features),
+        np.array([(y[~part] ** 2).sum() for part in parts]),
+    )
+    best, since_best = (np.inf, coefs[-1].copy()), 0
     for threshold in scores[-1].max() * np.geomspace(0.95, 0.01, PENALTIES):
         working, unsettled = coefs != 0, list(range(len(parts)))
         while unsettled:
             for k in unsettled:
-                outside = np.where(working[k], 0, scores[k])
-                working[k, np.argpartition(-outside, min(n, len(outside) - 1))[:n]] = True
-                columns, part = features[:, working[k]], parts[k]
-                model = ElasticNet(
-                    alpha=threshold / l1_ratio, l1_ratio=l1_ratio, warm_start=True, tol=1e-3
-                )
-                model.coef_ = coefs[k, working[k]]
-                coefs[k, working[k]] = model.fit(columns[part], y[part]).coef_
-                missed = y - model.predict(columns)
-                residuals[k], errors[k] = (
-                    np.where(part, missed, 0) / part.sum(),
-                    (missed[~part] ** 2).sum(),
-                )
+                near = np.flatnonzero(~working[k] & (scores[k] > 0.9 * threshold))
+                working[k, near[np.argsort(-scores[k, near])[:n]]] = True
+                if working[k].any():
+                    coefs[k, working[k]], missed = solve(
+                        features[:, working[k]],
+                        y,
+                        parts[k],
+                        threshold,
+                        l1_ratio,
+                        coefs[k, working[k]],
+                    )
+                    residuals[k] = np.where(parts[k], missed, 0) / parts[k].sum()
+                    errors[k] = (missed[~parts[k]] ** 2).sum()
             scores[unsettled] = np.abs(residuals[unsettled] @ features)
-            unsettled = [k for k in unsettled if (scores[k, ~working[k]] > 1.001 * threshold).any()]
-        if errors.sum() < best[0]:
-            best = (errors.sum(), coefs[-1].copy())
+            unsettled = [k for k in unsettled if (scores[k, ~working[k]] > 1.01 * threshold).any()]
+        best, since_best = (
+            ((errors.sum(), coefs[-1].copy()), 0)
+            if errors.sum() < best[0]
+            else (best, since_best + 1)
+        )
+        if since_best == PATIENCE:
+            break
     return best[1]
+
+
+def solve(
+    columns: np.ndarray,
+    y: np.ndarray,
+    part: np.ndarray,
+    threshold: float,
+    l1_ratio: float,
+    start: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients from the subjects in `part`, and everyone's residual."""
+    columns -= (part / part.sum()).astype(np.float32) @ columns
+    y = y - y[part].mean()
+    _, path, _ = enet_path(
+        np.compress(part, columns.T, axis=1).T,
+        y[part],
+        l1_ratio=l1_ratio,
+        alphas=[threshold / l1_ratio],
+        coef_init=start,
+        precompute=False,
+        check_input=False,
+        tol=1e-3,
+    )
+    return path[:, 0], y - columns @ path[:, 0]
 
 
 def sbr_coefficients(
@@ -115,9 +149,14 @@ def prediction_study(folder: Path, options: argparse.Namespace) -> Iterator[dict
         range(options.repetitions), CORRELATIONS, SPARSITIES
     ):
         blocks, y = simulate(
-            folder, subjects=most, test_subjects=options.test_subjects, variants=options.variants,
-            correlation=correlation, sparsity=sparsity, seed=seed,
-        )  # fmt: skip
+            folder,
+            subjects=most,
+            test_subjects=options.test_subjects,
+            variants=options.variants,
+            correlation=correlation,
+            sparsity=sparsity,
+            seed=seed,
+        )
         sources = {name: blocks[name] for name in ("clinical", "rna")} | {
             "snps": sbr.read(folder / "cohort.bed")
         }
@@ -147,9 +186,14 @@ def prediction_study(folder: Path, options: argparse.Namespace) -> Iterator[dict
             for method, (predicted, nonzero) in results.items():
                 r = np.corrcoef(predicted, y[most:])[0, 1] if np.ptp(predicted) > 1e-9 else 0.0
                 yield {
-                    "correlation": correlation, "sparsity": sparsity, "n": n, "seed": seed,
-                    "method": method, "r": float(r), "nonzero": nonzero / len(scale),
-                }  # fmt: skip
+                    "correlation": correlation,
+                    "sparsity": sparsity,
+                    "n": n,
+                    "seed": seed,
+                    "method": method,
+                    "r": float(r),
+                    "nonzero": nonzero / len(scale),
+                }
         print(
             f"done: repetition {seed + 1}, {correlation} correlation, {sparsity}", file=sys.stderr
         )

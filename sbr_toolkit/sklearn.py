@@ -84,9 +84,15 @@ class SBRRegressor(RegressorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> "SBRRegressor":
         X, y = validate_data(
-            self, X, y, accept_sparse="csc", dtype=np.float64, ensure_all_finite="allow-nan",
-            ensure_min_samples=2, y_numeric=True,
-        )  # fmt: skip
+            self,
+            X,
+            y,
+            accept_sparse="csc",
+            dtype=np.float64,
+            ensure_all_finite="allow-nan",
+            ensure_min_samples=2,
+            y_numeric=True,
+        )
         groups = self.sources or {"x": slice(None)}
         self._columns = {name: self._positions(columns) for name, columns in groups.items()}
         registry, options = Registry(), self.options or {}
@@ -118,7 +124,7 @@ class SBRRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """With `return_std`, also the standard deviation of the dense model's predictive distribution."""
+        """With `return_std`, also the dense model's predictive standard deviation."""
         check_is_fitted(self)
         X = validate_data(
             self,

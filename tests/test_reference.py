@@ -42,7 +42,10 @@ def test_small_fit(sparsifier, backend):
     "case", MICE, ids=lambda case: "-".join([case["outcome"], case["tuner"], *case["covariates"]])
 )
 def test_mice(cli, mice, case):
-    flags = f"{mice} --train train.txt --pheno traits.csv --outcome {case['outcome']} --tuner {case['tuner']}"
+    flags = (
+        f"{mice} --train train.txt --pheno traits.csv --outcome {case['outcome']} --tuner "
+        f"{case['tuner']}"
+    )
     flags += "".join(f" --covariates {name}" for name in case["covariates"])
     summary = cli.run(flags).summary
     assert (summary["n_train"], summary["heldout"]["n"]) == (case["n_train"], case["heldout_n"])
@@ -82,7 +85,8 @@ def test_mice(cli, mice, case):
 def test_mice_intervals_and_budget(cli, mice, outcome, intervals):
     budget = "--max-features 300" * (intervals == "loo")
     heldout = cli.run(
-        f"{mice} --train train.txt --pheno traits.csv --outcome {outcome} --intervals {intervals} {budget}"
+        f"{mice} --train train.txt --pheno traits.csv --outcome {outcome} --intervals {intervals} "
+        f"{budget}"
     ).summary["heldout"]
     assert 0.92 <= heldout["coverage"] <= 0.98
     if budget:

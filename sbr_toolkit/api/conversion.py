@@ -32,7 +32,7 @@ def _index_is_ids(data: Any) -> bool:
 def source_of_frame(
     frame: Any, label: str, settings: Settings, by_index: bool = False
 ) -> TableSource:
-    """Ids come from a column with a usual name, an index of names, or a first column of distinct text."""
+    """Ids are in a column of a usual name, an index of names, or a first column of unique text."""
     has_ids = _has_id_column(frame) or "id_column" in settings
     if _is_pandas(frame):
         index, converted = frame.index, frame_of_pandas(frame, label)
@@ -63,7 +63,7 @@ def _source_of_array(data: Any, label: str) -> Source:
         try:
             values = data if hasattr(data, "dask") else np.asanyarray(data)
             if np.ma.isMaskedArray(values):
-                values = values.astype(float).filled(np.nan)
+                values = np.ma.filled(values.astype(float), np.nan)
             if values.dtype.kind not in "biuf":
                 values = values.astype(
                     float, casting="unsafe" if values.dtype.kind == "O" else "safe"
@@ -206,6 +206,6 @@ def _joined_by_number(given: Mapping[str, Any], made: Mapping[str, Any]) -> Iter
             yield label
         elif 2 * shared >= len(index):
             raise InputError(
-                f"The index of {label} may hold ids or row numbers. Name it (.rename_axis('id')) to "
-                "join by id, or reset it (.reset_index(drop=True)) to join by position."
+                f"The index of {label} may hold ids or row numbers. Name it (.rename_axis('id')) "
+                "to join by id, or reset it (.reset_index(drop=True)) to join by position."
             )

@@ -56,7 +56,7 @@ def fit(
     line's options of the same names.
     """
     options = options or {}
-    with recording() as said:
+    with recording():  # so that no warning is raised twice
         registry, inputs = Registry(), Inputs(sources, y, covariates)
         flags = planning.SparseFlags(max_features, alpha, control, xi)
         sparse = planning.choose_sparsifiers(
@@ -84,5 +84,4 @@ def fit(
             parts = [plan.tuner.part, *(chosen.part for chosen in sparse), engine]
             planning.check_owners(options, ["dask", *(part.name for part in parts)])
             results = fit_cohort(cohort, plan, engine)
-    results.warnings = said.warnings
     return Model(results.model, results)

@@ -24,9 +24,10 @@ def require_memory(n: int, matrices: int, backend: Backend) -> None:
     free = backend.free_memory()
     if 8 * matrices * n * n > free:
         raise InputError(
-            f"{n:,} subjects need about {format_size(8 * matrices * n * n)} of memory for their n × n "
-            f"matrices, and {format_size(free)} is available. The largest n that fits is "
-            f"{int((free / 8 / matrices) ** 0.5):,}. Fit on fewer with --train or --keep, or allow more memory."
+            f"{n:,} subjects need about {format_size(8 * matrices * n * n)} of memory for their n "
+            f"× n matrices, and {format_size(free)} is available. The largest n that fits is "
+            f"{int((free / 8 / matrices) ** 0.5):,}. Fit on fewer with --train or --keep, or "
+            "allow more memory."
         )
 
 

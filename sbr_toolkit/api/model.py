@@ -37,7 +37,8 @@ class Model:
     def _training(self, wanted: str) -> Results:
         if self._results is None:
             raise InputError(
-                f"A loaded model has no {wanted}, since a model file holds no subject's data. Fit it again."
+                f"A loaded model has no {wanted}, since a model file holds no subject's data. Fit "
+                "it again."
             )
         return self._results
 
@@ -126,7 +127,8 @@ class Model:
         predicted = in_given_order(table["predicted"].to_numpy(), table["id"].to_list(), order)
         if absent := int(np.isnan(predicted).sum()):
             warn(
-                f"{counted(absent, 'subject')} missing from some source got NaN. join='outer' predicts them."
+                f"{counted(absent, 'subject')} missing from some source got NaN. join='outer' "
+                "predicts them."
             )
         return predicted
 

@@ -62,11 +62,14 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend) -> Results:
     loo, coef = y - posterior.loo_residuals, backend.to_host(posterior.coef)
     sources = {
         name: SourceFit(
-            source.features, float(shrinkage[k]), coef[posterior.design.spans[k]],
-            float(shares[k]), None if np.isnan(errors[k]) else float(errors[k]),
+            source.features,
+            float(shrinkage[k]),
+            coef[posterior.design.spans[k]],
+            float(shares[k]),
+            None if np.isnan(errors[k]) else float(errors[k]),
         )
         for k, (name, source) in enumerate(prepared.items())
-    }  # fmt: skip
+    }
     model = FittedModel(
         outcome=outcome.name,
         classes=outcome.classes,
@@ -83,8 +86,9 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend) -> Results:
     )
     if (model.loo["r2"] or 0) <= 0:
         warn(
-            f"Nothing here predicts '{outcome.name}': leave-one-out R² is {model.loo['r2'] or 0:.3f}, no "
-            "better than the mean. Ignore r, which then tends to −1."
+            f"Nothing here predicts '{outcome.name}': leave-one-out R² is "
+            f"{model.loo['r2'] or 0:.3f}, no better than the mean. Ignore r, which then tends to "
+            "−1."
         )
     with timing("intervals"):
         table = _prediction_table(
@@ -128,8 +132,9 @@ def warn_of_leaks(prepared: Mapping[str, Prepared], y: np.ndarray, rows: np.ndar
             leaks = np.flatnonzero(np.abs(products) > _LEAK_CORRELATION * np.sqrt(source.norms))
             if len(leaks) and source.features.centered:
                 warn(
-                    f"{name}: {listing(source.features.names.gather(leaks[:100]))} all but equals the outcome "
-                    f"(correlation above {_LEAK_CORRELATION}). If it is derived from it, leave it out with --drop."
+                    f"{name}: {listing(source.features.names.gather(leaks[:100]))} all but equals "
+                    f"the outcome (correlation above {_LEAK_CORRELATION}). If it is derived from "
+                    "it, leave it out with --drop."
                 )
 
 
@@ -142,13 +147,15 @@ def _tell_of_bounds(
             continue
         if t >= high - 1e-6:
             warn(
-                f"{name}: λ is at its upper bound, so the source is switched off. It does not help here."
+                f"{name}: λ is at its upper bound, so the source is switched off. It does not "
+                "help here."
             )
         elif t >= high - np.log(1e3):
             note(f"{name}: λ is so large that the source is all but switched off.")
         elif t <= low + np.log(1e2) and not is_wide:
             note(
-                f"{name}: λ is at or near its lower bound, so the source is fitted without shrinkage."
+                f"{name}: λ is at or near its lower bound, so the source is fitted without "
+                "shrinkage."
             )
         elif t <= low + 1e-6:
             warn(

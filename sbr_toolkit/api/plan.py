@@ -92,7 +92,8 @@ def choose_sparsifiers(
                 e.name for e in registry.of_kind("sparsifier") if key in e.part.options
             )
             raise InputError(
-                f"--{key.replace('_', '-')} goes with --sparsify {takers}. Choose one, or leave it out."
+                f"--{key.replace('_', '-')} goes with --sparsify {takers}. Choose one, or leave "
+                "it out."
             )
     chosen = []
     for part in parts:

@@ -95,7 +95,8 @@ class ModelPosterior:
             > self._backend.free_memory()
         ):
             raise InputError(
-                f"A block of {len(rows):,} × {len(columns):,} will not fit in memory. Choose fewer features."
+                f"A block of {len(rows):,} × {len(columns):,} will not fit in memory. Choose "
+                "fewer features."
             )
         with self._backend.active():
             return self._backend.to_host(self._core.covariance(rows, columns))
@@ -115,7 +116,8 @@ class ModelPosterior:
         ]
         if None in places:
             raise InputError(
-                f"'{source}' has no feature '{list(features or ())[places.index(None)]}'. See model.features."
+                f"'{source}' has no feature '{list(features or ())[places.index(None)]}'. See "
+                "model.features."
             )
         return columns if features is None else columns[np.array(places, np.int64)]
 
@@ -132,7 +134,7 @@ class ModelPosterior:
     def predict(
         self, sources: Mapping[str, Any], *, covariates: Any = None, level: float = 0.95
     ) -> Predictive:
-        """Exact predictive intervals from cross-Grams, without β, in the order of `Model.predict`."""
+        """Exact predictive intervals from cross-Grams, without β. Ordered as `Model.predict`."""
         model, backend, crosses, norms = self._model, self._backend, [], []
         sources_to_use(model, sources, False, DEFAULT_MIN_COVERAGE)
         cohort = new_cohort(model, sources, covariates)
@@ -191,7 +193,8 @@ class ModelPosterior:
             or values.shape[1] != width
         ):
             raise InputError(
-                f"Give matrices of new subjects × {model.n_train} training subjects, and {width} covariates."
+                f"Give matrices of new subjects × {model.n_train} training subjects, and {width} "
+                "covariates."
             )
         centred = values - (model.covariates.center if model.covariates else 0)
         norms = [

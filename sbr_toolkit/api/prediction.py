@@ -25,14 +25,15 @@ def sources_to_use(
         raise InputError(f"--min-coverage is {min_coverage}. Give a share from 0 to 1.")
     if strangers := [name for name in given if name not in model.sources]:
         raise InputError(
-            f"The model has no source '{listing(strangers)}'. Its sources are: {listing(model.sources)}."
+            f"The model has no source '{listing(strangers)}'. Its sources are: "
+            f"{listing(model.sources)}."
         )
     needed = [name for name, coef in model.coefficients(sparse)[0].items() if coef.any()]
     if absent := [name for name in needed if name not in given]:
         if min_coverage > 0:
             raise InputError(
-                f"The model needs the source '{listing(absent)}'. Give it as `run` was given it, or "
-                "use --min-coverage 0 to put it at its training mean."
+                f"The model needs the source '{listing(absent)}'. Give it as `run` was given it, "
+                "or use --min-coverage 0 to put it at its training mean."
             )
         warn(f"The source '{listing(absent)}' was not given, and stands at its training mean.")
     return [name for name in given if name in needed] or list(given)
@@ -66,11 +67,15 @@ def predict_cohort(
     aligned = aligned_sources(model, cohort, backend)
     coverage = {
         name: check_coverage(
-            name, listing(part.source._label for part in cohort.sources[name]), model.sources[name].features,
-            model.coefficients(sparse)[0][name], own.positions, min_coverage,
+            name,
+            listing(part.source._label for part in cohort.sources[name]),
+            model.sources[name].features,
+            model.coefficients(sparse)[0][name],
+            own.positions,
+            min_coverage,
         )
         for name, own in aligned.items()
-    }  # fmt: skip
+    }
 
     def predictions(use_sparse: bool) -> np.ndarray:
         coefs, effects = model.coefficients(use_sparse)

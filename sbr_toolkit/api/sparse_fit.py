@@ -63,7 +63,8 @@ def add_sparse_fit(
             else "Try --max-features 300 instead."
         )
         warn(
-            f"The sparse model keeps only {results.sparse_kept:.0%} of the dense fit ({shares}). {remedy}"
+            f"The sparse model keeps only {results.sparse_kept:.0%} of the dense fit ({shares}). "
+            f"{remedy}"
         )
     elif 2 * np.count_nonzero(on_host) > len(on_host) > 1000:
         note("The sparse model keeps most of the features. --max-features N sets its size.")

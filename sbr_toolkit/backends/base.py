@@ -13,7 +13,7 @@ from .resources import available_memory, usable_cores
 #: An array of the backend's own kind: on the host for NumPy, on the device for CuPy.
 Array = Any
 
-_BLOCK_BYTES = 32 << 20
+_BLOCK_BYTES = 4 << 20
 
 
 class Backend(Part, ABC):
@@ -78,7 +78,7 @@ class Backend(Part, ABC):
         """How many columns of floats to handle at a time."""
         budget = min(_BLOCK_BYTES, (self.memory or 1 << 60) // 32)
         # Narrow blocks would spend their time adding n × n results.
-        return max(budget // (8 * max(n_rows, 1)), min(n_rows // 2, 2048), 1)
+        return max(budget // (8 * max(n_rows, 1)), min(2 * n_rows, 2048), 1)
 
     @contextmanager
     def active(self) -> Iterator[None]:

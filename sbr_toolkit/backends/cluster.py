@@ -108,9 +108,9 @@ class ClusterBackend(NumpyBackend):
                 self._worker_threads()
             except (self._dask.KilledWorker, CancelledError, ImportError, OSError) as error:
                 raise InputError(
-                    f"The cluster at {self._address} failed ({type(error).__name__}: {error}). Check "
-                    "that it is up, and that its workers have this version of sbr-toolkit and "
-                    "memory for a few n × n matrices on each thread."
+                    f"The cluster at {self._address} failed ({type(error).__name__}: {error}). "
+                    "Check that it is up, and that its workers have this version of sbr-toolkit "
+                    "and memory for a few n × n matrices on each thread."
                 ) from error
 
     def close(self) -> None:

@@ -29,7 +29,8 @@ _COMMON = {
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """A parameter whose type is a dataclass becomes an option for each of its fields."""
-    parameters, groups = [], {}
+    parameters: list[inspect.Parameter] = []
+    groups = {}
     for name, parameter in inspect.signature(function).parameters.items():
         if dataclasses.is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation
@@ -108,6 +109,6 @@ def _explain(error: BaseException) -> tuple[int, str]:
         )
         return 2, f"{cause}. {remedy}. Earlier results are unchanged."
     return 1, (
-        f"{type(error).__name__}: {error}. This is a fault in sbr-toolkit or a plugin: run again with "
-        "--debug, and report the traceback."
+        f"{type(error).__name__}: {error}. This is a fault in sbr-toolkit or a plugin: run again "
+        "with --debug, and report the traceback."
     )

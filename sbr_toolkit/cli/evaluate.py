@@ -93,11 +93,15 @@ def evaluate(
     scored = ["auc"] if whole.model.classes else []
     rows = [
         [
-            row["sources"], row["tuner"], row["sparsifier"], f"{row['nonzero']:,.0f}",
-            *(answers.figure(row[key]) for key in ("r", "r2", *scored)), answers.plain_number(row["rmse"]),
+            row["sources"],
+            row["tuner"],
+            row["sparsifier"],
+            f"{row['nonzero']:,.0f}",
+            *(answers.figure(row[key]) for key in ("r", "r2", *scored)),
+            answers.plain_number(row["rmse"]),
         ]
         for row in answers.mean_scores(evaluation).to_dicts()
-    ]  # fmt: skip
+    ]
     say(f"Held-out means over {evaluation.design}:")
     show_table(
         ["sources", "tuner", "sparsifier", "features", "r", "R²", *map(str.upper, scored), "RMSE"],

@@ -47,7 +47,8 @@ def predict(
         model = read_model(model_path)
         if model.missing_codes:
             note(
-                f"As when the model was fitted, {', '.join(model.missing_codes)} in a table means missing."
+                f"As when the model was fitted, {', '.join(model.missing_codes)} in a table means "
+                "missing."
             )
         job = Job(replace(data, missing=[*model.missing_codes, *(data.missing or ())]), machine)
         job.paths = {
@@ -83,5 +84,6 @@ def predict(
     if heldout:
         show_accuracy(None, heldout, level or model.level)
     say(
-        f"Predicted '{model.outcome}' for {counted(len(predictions), 'subject')}: {out / 'predictions.tsv'}"
+        f"Predicted '{model.outcome}' for {counted(len(predictions), 'subject')}: "
+        f"{out / 'predictions.tsv'}"
     )

@@ -53,5 +53,6 @@ def show_accuracy(loo: dict[str, Any] | None, heldout: dict[str, Any] | None, le
     show_table(["accuracy", "n", "r", "R²", "RMSE", *(["AUC"] if has_auc else [])], rows)
     if heldout and heldout["coverage"] is not None:
         say(
-            f"The {100 * level:g}% intervals cover {heldout['coverage']:.1%} of the held-out subjects."
+            f"The {100 * level:g}% intervals cover {heldout['coverage']:.1%} of the held-out "
+            "subjects."
         )

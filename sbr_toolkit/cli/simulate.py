@@ -44,6 +44,7 @@ def simulate(
     ]
     words += ["--snp-scale", "none", *(["--train", out / "train.txt"] if test_subjects else [])]
     say(
-        f"Wrote {subjects + test_subjects:,} subjects to {out}, with the true coefficients in truth.tsv. Fit them with:"
+        f"Wrote {subjects + test_subjects:,} subjects to {out}, with the true coefficients in "
+        "truth.tsv. Fit them with:"
     )
     say(f"  sbr-toolkit run {shlex.join(map(str, words))}")

@@ -26,7 +26,8 @@ class LowRankAlgebra:
         self.wide = next(
             (k for k, kernel in enumerate(regression.kernels) if kernel.columns is None), None
         )
-        self.eigenvalues, self.vectors = xp.zeros(regression.n), None
+        self.eigenvalues = xp.zeros(regression.n)
+        self.vectors: Array = None
         if self.wide is not None:
             kernel = regression.kernels[self.wide]
             kernel.eigen = kernel.eigen or backend.eigh(project.both_sides(kernel.gram))

@@ -47,8 +47,9 @@ class FittedModel:
     def offsets_at(self, level: float | None) -> tuple[float, float]:
         if level is not None and level not in self.offsets:
             raise InputError(
-                f"The model keeps no residuals, so it has intervals only at {listing(sorted(self.offsets))}. "
-                f"Choose one of these, or fit again with --level {level:g}."
+                "The model keeps no residuals, so it has intervals only at "
+                f"{listing(sorted(self.offsets))}. Choose one of these, or fit again with --level "
+                f"{level:g}."
             )
         return self.offsets[self.level if level is None else level]
 
@@ -62,8 +63,8 @@ class FittedModel:
             return {name: fit.coef for name, fit in self.sources.items()}, self.effects
         if self.sparse_effects is None:
             raise InputError(
-                "The model has no sparse fit. Leave out --sparse, or fit again with --max-features N "
-                "or --sparsify NAME."
+                "The model has no sparse fit. Leave out --sparse, or fit again with "
+                "--max-features N or --sparsify NAME."
             )
         own = {name: fit.sparse for name, fit in self.sources.items() if fit.sparse is not None}
         return own, self.sparse_effects

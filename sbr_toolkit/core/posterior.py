@@ -14,7 +14,7 @@ from .tuning import TuningProblem
 
 
 class Posterior:
-    """Arrays are on the backend and, where they are per feature, run through all sources in order."""
+    """Arrays are on the backend. Those per feature run through all the sources in order."""
 
     def __init__(
         self,
@@ -71,6 +71,10 @@ class Posterior:
         )
         return self.backend.solve_triangular(dense.lower, self.backend.xp.eye(self.regression.n))
 
+    def _whiten(self, values: Array) -> Array:
+        """R C × values. Taken any other way, a quadratic form in P loses digits at small λ."""
+        return self.whitener @ self.regression.projection(values)
+
     def _levels_of(self, columns: np.ndarray) -> Array:
         ends = [span.stop for span in self.design.spans]
         return self.backend.asarray(self.shrinkage[np.searchsorted(ends, columns, side="right")])
@@ -101,7 +105,7 @@ class Posterior:
     def covariance(self, rows: np.ndarray, columns: np.ndarray) -> Array:
         """A block of Σ."""
         prior = self.backend.asarray(rows[:, None] == columns) / self._levels_of(columns)
-        return prior - self._columns(rows).T @ self._point.solve(self._columns(columns))
+        return prior - self._whiten(self._columns(rows)).T @ self._whiten(self._columns(columns))
 
     def draw(self, generator: np.random.Generator) -> tuple[float, Array]:
         """One draw of σ² and of β, by perturbing a draw from the prior."""
@@ -139,11 +143,8 @@ class Posterior:
         )
         rest = cross - moved
         center = backend.asarray(regression.outcome) @ through_z + self.dual_weights @ rest
-        spread = (
-            1
-            + own
-            + (through_z * (through_z - cross - rest) - rest * self._point.solve(rest)).sum(axis=0)
-        )
+        explained = (self._whiten(rest) ** 2).sum(axis=0)
+        spread = 1 + own + (through_z * (through_z - cross - rest)).sum(axis=0) - explained
         return backend.to_host(center), np.sqrt(
             self.sigma2 * np.maximum(backend.to_host(spread), 1)
         )

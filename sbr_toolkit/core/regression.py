@@ -14,7 +14,7 @@ class Projection:
     """C = I − Z(ZᵀZ)⁻¹Zᵀ, which removes the intercept and covariates."""
 
     def __init__(self, unpenalised: np.ndarray, backend: Backend) -> None:
-        # Z has only a few columns, so this is no heavy algebra. Equal norms make the rank test fair.
+        # Z has only a few columns, so the host will do. Equal norms make the rank test fair.
         sizes = np.linalg.norm(unpenalised, axis=0)
         sizes[sizes == 0] = 1
         left, singular, right = np.linalg.svd(unpenalised / sizes, full_matrices=False)
@@ -68,10 +68,12 @@ def is_narrow(n_features: int, n_subjects: int) -> bool:
 class Point(Protocol):
     """The algebra at one set of shrinkage levels. H_k is G_k/λ_k."""
 
-    #: w = P y, on the backend.
-    dual_weights: Array
     #: log|A| + log|ZᵀA⁻¹Z|, less log|ZᵀZ|.
     log_determinant: float
+
+    @property
+    def dual_weights(self) -> Array:
+        """w = P y."""
 
     @property
     def precision_diagonal(self) -> Array: ...

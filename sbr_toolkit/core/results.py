@@ -1,7 +1,7 @@
 """All that one fit found, including what is about subjects and so stays out of the model file."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,10 @@ class Results:
     sparse_kept: float | None = None
     path: pl.DataFrame | None = None
     intervals: str = "loo"
-    warnings: list[str] = field(default_factory=list)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """scikit-learn pickles models. These two serve only the report, and hold closures."""
+        return {**self.__dict__, "cohort": None, "objective": None}
 
 
 @dataclass

@@ -104,7 +104,7 @@ class TuningProblem:
         if self._latest is None or self._latest[0] != t.tobytes():
             self._latest = None  # free its matrices first
             try:
-                self._latest = t.tobytes(), self._algebra.at(np.exp(t))
+                point: Point = self._algebra.at(np.exp(t))
             except np.linalg.LinAlgError as error:
                 levels = ", ".join(
                     f"{n}={v:.3g}" for n, v in zip(self.names, np.exp(t), strict=True)
@@ -112,6 +112,7 @@ class TuningProblem:
                 raise InputError(
                     f"The model cannot be solved at λ: {levels}. Give a larger --lambda."
                 ) from error
+            self._latest = t.tobytes(), point
         return self._latest[1]
 
     def _quadratic(self, point: Point) -> float:

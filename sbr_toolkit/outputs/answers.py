@@ -55,7 +55,8 @@ def answer_of_evaluation(evaluation: Evaluation) -> tuple[str, list[str]]:
     mean, low, high = evaluation.overall
     beyond = " beyond the covariates" if evaluation.cohort.covariates else ""
     if helping:
-        headline = f"{_joined(helping)} {'helps' if len(helping) == 1 else 'each help'} to predict {outcome}{beyond}."
+        verb = "helps" if len(helping) == 1 else "each help"
+        headline = f"{_joined(helping)} {verb} to predict {outcome}{beyond}."
     elif low > 0:
         headline = f"The sources predict {outcome}{beyond}, but none clearly adds to the others."
     else:
@@ -63,7 +64,8 @@ def answer_of_evaluation(evaluation: Evaluation) -> tuple[str, list[str]]:
             f"Nothing helps: no source predicts {outcome}{beyond or ' better than its mean'}."
         )
     details = [
-        f"Together the sources reach a held-out R² of {mean:.3f} ({evaluation.level:.0%} interval {low:.3f} to {high:.3f})."
+        f"Together the sources reach a held-out R² of {mean:.3f} ({evaluation.level:.0%} interval "
+        f"{low:.3f} to {high:.3f})."
     ]
     for row in rows:
         gain = f"{row['r2_gain']:+.3f} R² ({row['r2_lower']:+.3f} to {row['r2_upper']:+.3f})"

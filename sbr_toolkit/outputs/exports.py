@@ -23,17 +23,20 @@ def export(model: FittedModel, kind: str, sparse: bool, folder: Path, genome_bui
     coefs, effects = model.coefficients(sparse)
     what = "images" if kind == "nifti" else "genotypes"
     suited = [
-        name for name, fit in model.sources.items()
+        name
+        for name, fit in model.sources.items()
         if (fit.features.space is not None if kind == "nifti" else fit.features.kind == "genotype")
-    ]  # fmt: skip
+    ]
     if not suited:
         raise InputError(
-            f"The model has no source of {what}, so there is no {kind} to write. coefficients.tsv has its weights."
+            f"The model has no source of {what}, so there is no {kind} to write. coefficients.tsv "
+            "has its weights."
         )
     exported = [name for name in suited if coefs[name].any() or kind == "nifti"]
     if not exported:
         raise InputError(
-            "The sparse model uses no variant. Leave out --sparse, or fit again with --max-features N."
+            "The sparse model uses no variant. Leave out --sparse, or fit again with "
+            "--max-features N."
         )
     constant = float(effects[0]) if model.intercept else 0.0
     for name in exported:
@@ -55,7 +58,8 @@ def export(model: FittedModel, kind: str, sparse: bool, folder: Path, genome_bui
     if rest or model.covariates:
         others = listing([*rest, *(["the covariates"] if model.covariates else [])])
         warn(
-            f"The model also uses {others}. The export and its constant predict with those at their training mean."
+            f"The model also uses {others}. The export and its constant predict with those at "
+            "their training mean."
         )
     return constant
 
@@ -73,12 +77,14 @@ def _write_score(variants: pl.DataFrame, folder: Path, name: str) -> None:
     alleles = pl.concat_str(pl.lit(""), "position", "allele", "other_allele", separator=":")
     if by_place := variants.select(pl.col("feature").str.ends_with(alleles).sum()).item():
         warn(
-            f"{by_place:,} variants are named by position and alleles, as happens when a .bim's ids repeat or "
-            "are '.'. PLINK matches by id and skips the rest, so check that its log counts them all."
+            f"{by_place:,} variants are named by position and alleles, as happens when a .bim's "
+            "ids repeat or are '.'. PLINK matches by id and skips the rest, so check that its "
+            "log counts them all."
         )
     if variants["chromosome"].is_in(["Y", "MT"]).any():
         warn(
-            "PLINK counts variants on Y and MT from 0 to 1, so its score will differ from the model's there."
+            "PLINK counts variants on Y and MT from 0 to 1, so its score will differ from the "
+            "model's there."
         )
     score = variants.select(ID="feature", ALLELE="allele", WEIGHT="weight")
     score.write_csv(folder / f"{name}.score", separator="\t", quote_style="never")
@@ -106,7 +112,8 @@ def _write_catalog(
         "#weight_type=beta",
         "##SOURCE INFORMATION",
         "#pgp_id=NR",
-        f"#citation=Fitted with sbr-toolkit {__version__}; method of Perrakis and Mukherjee, arXiv:1710.00596",
+        f"#citation=Fitted with sbr-toolkit {__version__}; method of Perrakis and Mukherjee, "
+        "arXiv:1710.00596",
     ]
     table = variants.select(
         rsID=pl.when(pl.col("feature").str.contains(r"^rs\d+$")).then("feature"),
@@ -128,7 +135,7 @@ def _write_catalog(
 
 
 def volume_of(features: FeatureSet, values: np.ndarray, per_voxel: bool = False) -> np.ndarray:
-    """A value for each feature, on the grid. `per_voxel` shares a region's value among its voxels."""
+    """The features' values on the grid. `per_voxel` shares a region's value among its voxels."""
     space: ImageSpace = features.space  # type: ignore[assignment]
     index, flat = features.table["index"].to_numpy(), np.zeros(int(np.prod(space.shape)))
     if space.labels is None:

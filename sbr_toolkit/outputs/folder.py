@@ -59,7 +59,8 @@ def _commit(stage: Path, folder: Path, outdated: Sequence[str]) -> None:
     for name in names:
         if (folder / name).is_dir():
             raise InputError(
-                f"{folder / name} is a folder, where a result must go. Move it, or choose another --out."
+                f"{folder / name} is a folder, where a result must go. Move it, or choose another "
+                "--out."
             )
         with (stage / name).open("rb+") as file:
             os.fsync(file.fileno())

@@ -1,4 +1,4 @@
-"""The model file: a zip of JSON, NumPy arrays and tables of names. docs/outputs.md has the format."""
+"""The model file: a zip of JSON, arrays and tables of names. docs/outputs.md has the format."""
 
 import io
 import json
@@ -129,8 +129,8 @@ def read_model(path: Path) -> FittedModel:
             header = json.loads(archive.read("model.json"))
             if header["format"] > FORMAT:
                 raise InputError(
-                    f"{path} has model format {header['format']}, which is newer than the {FORMAT} that "
-                    f"sbr-toolkit {__version__} reads. Upgrade sbr-toolkit."
+                    f"{path} has model format {header['format']}, which is newer than the "
+                    f"{FORMAT} that sbr-toolkit {__version__} reads. Upgrade sbr-toolkit."
                 )
             return _read_format_1(archive, header)
     except InputError:
@@ -140,8 +140,8 @@ def read_model(path: Path) -> FittedModel:
         TypeError, ValueError, RuntimeError, AttributeError,
     ) as error:  # fmt: skip
         raise InputError(
-            f"{path} is truncated, damaged or not a model file ({str(error).partition(chr(10))[0]}). "
-            "Copy it again, or fit the model again."
+            f"{path} is truncated, damaged or not a model file "
+            f"({str(error).partition(chr(10))[0]}). Copy it again, or fit the model again."
         ) from error
 
 

@@ -43,13 +43,19 @@ def _render(template: str, path: Path, results: Results, **content: Any) -> None
         return Markup(svg.replace("<svg", f'<svg role="img" aria-label="{escape(description)}"', 1))
 
     environment = Environment(
-        loader=PackageLoader("sbr_toolkit.outputs"), autoescape=True, undefined=StrictUndefined,
-        trim_blocks=True, lstrip_blocks=True,
-    )  # fmt: skip
+        loader=PackageLoader("sbr_toolkit.outputs"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     environment.filters.update(
-        figure=answers.figure, number=answers.plain_number, svg=inline, whole="{:,}".format,
+        figure=answers.figure,
+        number=answers.plain_number,
+        svg=inline,
+        whole="{:,}".format,
         percent=lambda share: "NA" if share is None else f"{share:.1%}",
-    )  # fmt: skip
+    )
     cohort = results.cohort
     page = environment.get_template(template).render(
         summary=summarise(results),

@@ -61,7 +61,7 @@ class Registry:
                 )
 
     def _add(self, plugin: Any, package: str, version: str) -> None:
-        """A manager of its own tells whose each part is, and a failure leaves none of them behind."""
+        """With a manager each, every part has a known owner, and a failure leaves none behind."""
         manager = pluggy.PluginManager(GROUP)
         manager.add_hookspecs(_hookspecs)
         manager.register(plugin)

@@ -14,7 +14,7 @@ class Reader(Part, ABC):
 
     @abstractmethod
     def accepts(self, path: Path) -> bool:
-        """Whether the path is in this reader's format. Keep it cheap: the name or the first bytes."""
+        """Whether the path is in this format. Keep it cheap: the name or the first bytes."""
 
     @abstractmethod
     def read(self, path: Path, settings: Settings) -> Source:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import import_extra
 from .._settings import Settings
-from ..sources.arrays import as_slice
+from ..sources.arrays import read_array_block
 from ..sources.base import Source
 from ..sources.genotypes import GenotypeSource
 from .base import Reader
@@ -23,7 +23,7 @@ class LazyGenotypes(GenotypeSource):
         self._values = values
 
     def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return np.asarray(self._values[:, as_slice(columns)])[rows]
+        return read_array_block(self._values, rows, columns)
 
 
 def is_pandas_plink_array(data: Any) -> bool:

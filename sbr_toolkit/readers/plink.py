@@ -18,6 +18,7 @@ from ..sources.genotypes import PackedSource
 from .base import Reader, require_file
 from .tables.text import read_lines
 
+_SHIFTS = np.array([[0], [2], [4], [6]], np.uint8)
 _SUFFIXES = (".bed", ".bim", ".fam")
 _BIM = {
     "chromosomes": pl.Categorical,
@@ -88,8 +89,8 @@ def _read_fam(path: Path) -> dict[str, Any]:
             continue
         if len(fields) < (min(len(rows[0]), 6) if rows else 5):
             raise InputError(
-                f"{path}, line {number}: {len(fields)} fields, where a .fam has six (FID, IID, father, "
-                "mother, sex, phenotype). Mend that line, or copy the file again."
+                f"{path}, line {number}: {len(fields)} fields, where a .fam has six (FID, IID, "
+                "father, mother, sex, phenotype). Mend that line, or copy the file again."
             )
         rows.append(fields)
     if not rows:
@@ -156,8 +157,8 @@ def _read_untidy_bim(path: Path) -> pl.DataFrame:
     if positions.null_count():
         row = positions.is_null().arg_true()[0]
         raise InputError(
-            f"{path}, line {rows['line'][row]}: the position '{table['positions'][row][:40]}' is not "
-            "a number. Mend that line; a .bim has no header."
+            f"{path}, line {rows['line'][row]}: the position '{table['positions'][row][:40]}' is "
+            "not a number. Mend that line; a .bim has no header."
         )
     return table.with_columns(positions).drop("distance", strict=False)
 
@@ -171,7 +172,7 @@ def _transposed(bed: Path, n: int, m: int) -> np.ndarray:
     ):
         for span in spans(by_subject.shape[1], max((1 << 22) // n, 1)):
             codes = np.zeros((span.stop - span.start, 4, -(-n // 4) * 4), np.uint8)
-            codes[:, :, :n] = by_subject[:, span].T[:, None] >> np.uint8([[0], [2], [4], [6]]) & 3
+            codes[:, :, :n] = by_subject[:, span].T[:, None] >> _SHIFTS & 3
             file.write(pack_codes(codes.reshape(-1, codes.shape[2])).tobytes())
             advance(span.stop - span.start)
         file.flush()

@@ -36,8 +36,8 @@ def align(name: str, parts: Sequence[Part], features: FeatureSet, backend: Backe
     for source in sources:
         if source._kind != features.kind:
             raise InputError(
-                f"{source._label} holds {_KINDS[source._kind]}, but the model's '{name}' was fitted "
-                f"on {_KINDS[features.kind]}. Give the kind of file that `run` was given."
+                f"{source._label} holds {_KINDS[source._kind]}, but the model's '{name}' was "
+                f"fitted on {_KINDS[features.kind]}. Give the kind of file that `run` was given."
             )
     match = _match_genotypes if features.kind == "genotype" else _match_names
     wanted, found, swapped = match(name, sources, features)
@@ -53,11 +53,11 @@ def align(name: str, parts: Sequence[Part], features: FeatureSet, backend: Backe
         present, offset = rows[rows >= 0], offset + source.shape[1]
         designs.append(padded(source._design(present, columns, backend), rows >= 0))
         for span in spans(len(columns.places) if len(present) else 0, 1 << 19):
-            observed = source._moments(present, columns.places[span], backend).count
+            observed = source._moments(present, columns.places[span], backend).seen
             missing += int((len(present) - observed).sum())
     note(
-        f"{name}: matched {len(wanted):,} of {counted(len(features), 'feature')}. The training mean "
-        f"stands in for {len(features) - len(wanted):,} absent features and "
+        f"{name}: matched {len(wanted):,} of {counted(len(features), 'feature')}. The training "
+        f"mean stands in for {len(features) - len(wanted):,} absent features and "
         f"{counted(missing, 'missing value')}."
     )
     return Aligned(StackedDesign(designs, n_subjects, backend), wanted)
@@ -77,9 +77,9 @@ def _match_genotypes(name: str, sources: Sequence[Source], features: FeatureSet)
         )
     if match.ambiguous:
         warn(
-            f"{name}: {counted(match.ambiguous, 'variant')} with alleles A/T or C/G count as absent, "
-            f"because {match.other_strand:,} others are on the other strand and these cannot show "
-            "theirs. Put the cohort on the model's strand (plink --flip) to use them."
+            f"{name}: {counted(match.ambiguous, 'variant')} with alleles A/T or C/G count as "
+            f"absent, because {match.other_strand:,} others are on the other strand and these "
+            "cannot show theirs. Put the cohort on the model's strand (plink --flip) to use them."
         )
     return match.wanted, match.found, match.swapped
 

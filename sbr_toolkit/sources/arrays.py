@@ -35,7 +35,12 @@ class ArraySource(Source):
         return int(self._values.shape[0])
 
     def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        return np.asarray(self._values[:, as_slice(columns)])[rows]
+        return read_array_block(self._values, rows, columns)
+
+
+def read_array_block(values: Any, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    block = np.asarray(values[:, as_slice(columns)])
+    return block if np.array_equal(rows, np.arange(len(block))) else block[rows]
 
 
 def as_slice(columns: np.ndarray) -> np.ndarray | slice:
@@ -58,13 +63,14 @@ class SparseSource(ArraySource):
             width, stored = block.shape[1], np.diff(block.indptr)
             column, seen = np.repeat(np.arange(width), stored), ~np.isnan(block.data)
             if np.isinf(block.data).any():
-                self._checked_block(rows, columns[span][column[np.isinf(block.data)][:1]])
+                faulty = columns[span][column[np.isinf(block.data)][:1]]
+                self._refuse_infinite(self.read_block(rows, faulty), rows, faulty)
             column, values, zeros = column[seen], block.data[seen], len(rows) - stored
             count = np.bincount(column, minlength=width) + zeros
             total = np.bincount(column, values, width)
             mean = total / np.maximum(count, 1)
             squares = np.bincount(column, (values - mean[column]) ** 2, width) + zeros * mean**2
-            moments.count[span], moments.total[span] = count, total
+            moments.seen[span], moments.total[span] = count, total
             # What rounding leaves of a constant column is far below this.
             moments.squares[span] = np.where(squares > count * (1e-13 * mean) ** 2, squares, 0.0)
         return moments

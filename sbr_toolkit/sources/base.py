@@ -19,7 +19,7 @@ from .features import FeatureSet, ImageSpace
 class Moments(NamedTuple):
     """For each column, over its observed values."""
 
-    count: np.ndarray
+    seen: np.ndarray
     total: np.ndarray
     #: The sum of squares about the mean; exactly 0 for a constant column.
     squares: np.ndarray
@@ -100,31 +100,42 @@ class Source(ABC):
 
     def _moments(self, rows: np.ndarray, columns: np.ndarray, backend: Backend) -> Moments:
         moments = Moments(*np.zeros((3, len(columns))))
-        for span in spans(len(columns), max((1 << 21) // max(len(rows), 1), 1)):
+        for span in spans(len(columns), max((1 << 18) // max(len(rows), 1), 1)):
             block = self._checked_block(rows, columns[span])
-            count = len(rows) - np.isnan(block).sum(axis=0)
-            total = np.nansum(block, axis=0)
-            squares = np.nansum((block - total / np.maximum(count, 1)) ** 2, axis=0)
-            varies = np.fmax.reduce(block, axis=0) > np.fmin.reduce(block, axis=0)
-            moments.count[span], moments.total[span] = count, total
+            low, high = np.fmin.reduce(block, axis=0), np.fmax.reduce(block, axis=0)
+            if (np.maximum(-low, high) > LARGEST_VALUE).any():
+                self._refuse_infinite(block, rows, columns[span])
+            count, total, missing = np.full(len(low), len(rows)), block.sum(axis=0), None
+            if np.isnan(total).any():
+                missing = np.isnan(block)
+                block[missing] = 0
+                count, total = count - missing.sum(axis=0), block.sum(axis=0)
+            block -= total / np.maximum(count, 1)
+            if missing is not None:
+                block[missing] = 0
+            squares, varies = np.einsum("ij,ij->j", block, block), high > low
+            moments.seen[span], moments.total[span] = count, total
             moments.squares[span] = np.where(varies, squares, 0.0)
         return moments
 
     def _checked_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-
-        block = np.asarray(self.read_block(rows, columns), dtype=np.float64)
+        """A copy that the caller may overwrite."""
+        block = np.array(self.read_block(rows, columns), dtype=np.float64)
         if block.shape != (len(rows), len(columns)):
             raise InputError(
                 f"{type(self).__name__}.read_block gave shape {block.shape} for {len(rows)} rows "
                 f"and {len(columns)} columns of {self._label}. Report it to the plugin's author."
             )
+        return block
+
+    def _refuse_infinite(self, block: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
         if (np.abs(block) > LARGEST_VALUE).any():
             row, column = np.argwhere(np.abs(block) > LARGEST_VALUE)[0]
             raise InputError(
                 f"{self._label} holds {block[row, column]} in row {rows[row] + 1}, feature "
-                f"{self._feature_table(columns[[column]])['feature'][0]}. Correct it, or make it NaN."
+                f"{self._feature_table(columns[[column]])['feature'][0]}. Correct it, or make it "
+                "NaN."
             )
-        return block
 
     def _design(self, rows: np.ndarray, columns: Columns, backend: Backend) -> Design:
         return PlainDesign(self._checked_block, rows, columns, backend)

@@ -114,14 +114,22 @@ def assemble(
     covariate_parts = _covariate_parts(covariates, ids)
     groups = None
     if group:
-        keys = group.table.keys(group.index)
+        keys = group.table.keys(group.place)
         groups = [keys[row] if row >= 0 else None for row in joining.row_index(group.input, ids)]
     parts = _feature_parts(inputs, special, ids, not roles.predicting)
     anchor = next((item for item in inputs if item.source.ids is not None), inputs[0])
     return Cohort(
-        ids, parts, covariate_parts, outcome, train, excluded, _pedigree(inputs, ids),
-        list(anchor.rows), groups, [item.source for item in inputs],
-    )  # fmt: skip
+        ids,
+        parts,
+        covariate_parts,
+        outcome,
+        train,
+        excluded,
+        _pedigree(inputs, ids),
+        list(anchor.rows),
+        groups,
+        [item.source for item in inputs],
+    )
 
 
 def _select(
@@ -138,8 +146,9 @@ def _select(
         strangers = named.keys() - set(everyone)
         if len(strangers) == len(named):
             message = (
-                f"{listed.label} shares no ids with the data: it has {listing(list(named)[:3]) or 'none'} "
-                f"where {inputs[0].label} has {listing(everyone[:3])}. Write the ids in the same way."
+                f"{listed.label} shares no ids with the data: it has "
+                f"{listing(list(named)[:3]) or 'none'} where {inputs[0].label} has "
+                f"{listing(everyone[:3])}. Write the ids in the same way."
             )
             if option != "--remove":
                 raise InputError(message)
@@ -160,7 +169,7 @@ def _select(
             excluded.setdefault(key, f"absent from {listing((item.label for item in lacking), 3)}")
 
     for item in inputs:
-        columns = [column.index for column in special if column.input is item]
+        columns = [column.place for column in special if column.input is item]
         if isinstance(item.source, TableSource) and item.required:
             columns = sorted({*columns, *item.source.value_columns})
         subjects = [key for key in everyone if key not in excluded]
@@ -198,7 +207,8 @@ def _training_subjects(
         chosen = np.array([key in named for key in ids])
         if lost := sorted(named & excluded.keys()):
             warn(
-                f"{roles.train.label}: {counted(len(lost), 'id')} not in the joined data ({listing(lost)})."
+                f"{roles.train.label}: {counted(len(lost), 'id')} not in the joined data "
+                f"({listing(lost)})."
             )
     if outcome is None:
         return np.flatnonzero(chosen)
@@ -212,12 +222,13 @@ def _covariate_parts(covariates: Sequence[Column], ids: list[str]) -> list[Part]
     for column in {column.name: column for column in covariates}.values():
         assert isinstance(column.input.source, TableSource)
         rows = joining.row_index(column.input, ids)
-        absent = np.count_nonzero((rows < 0) | (column.table.states[rows, column.index] == EMPTY))
+        absent = np.count_nonzero((rows < 0) | (column.table.states[rows, column.place] == EMPTY))
         if absent:
             warn(
-                f"The covariate '{column.name}' is missing for {counted(int(absent), 'subject')}: the training mean stands in."
+                f"The covariate '{column.name}' is missing for {counted(int(absent), 'subject')}: "
+                "the training mean stands in."
             )
-        parts.append(Part(column.input.source.only([column.index]), rows))
+        parts.append(Part(column.input.source.only([column.place]), rows))
     return parts
 
 
@@ -241,7 +252,8 @@ def _feature_parts(
     empty = [name for name in parts if not parts[name]]
     if empty and len(empty) == len(parts):
         raise InputError(
-            f"{listing(item.label for item in inputs)} has no column left to predict from. Add a source."
+            f"{listing(item.label for item in inputs)} has no column left to predict from. Add a "
+            "source."
         )
     if empty:
         warn(f"'{listing(empty)}' has no column left to be a feature, so it is not a source.")
@@ -277,8 +289,9 @@ def _repeated_columns(
                 subject = both[np.argmax(differ)]
                 raise InputError(
                     f"{table.place(rows[subject], column)} differs from "
-                    f"{other.table.place(other_rows[subject], twin)}, for the subject {ids[subject]}. "
-                    f"Rename one of the columns, or use --drop '{table.names[column]}'."
+                    f"{other.table.place(other_rows[subject], twin)}, for the subject "
+                    f"{ids[subject]}. Rename one of the columns, or use --drop "
+                    f"'{table.names[column]}'."
                 )
     return repeated
 

@@ -57,7 +57,7 @@ def fit_covariates(
             kept.append(index)
             basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
             continue
-        earlier = values[np.ix_(train, kept)]
+        earlier = values[train][:, kept]
         weights = np.linalg.lstsq(earlier, column, rcond=None)[0] * np.linalg.norm(earlier, axis=0)
         partners = [
             names[k] for k, w in zip(kept, weights, strict=True) if abs(w) > 1e-6 * size > 0

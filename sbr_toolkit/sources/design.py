@@ -138,8 +138,9 @@ class PlainDesign(SourceDesign):
         backend, columns = self.backend, self._columns
         if 0 in self.shape:
             return backend.xp.zeros(self.shape)
-        raw = backend.asarray(self._read(self._rows, columns.places))
-        block = backend.xp.where(backend.xp.isnan(raw), backend.asarray(columns.fill), raw)
+        block = backend.asarray(self._read(self._rows, columns.places))
+        if bool(backend.xp.isnan(block.sum())):
+            block = backend.xp.where(backend.xp.isnan(block), backend.asarray(columns.fill), block)
         block -= backend.asarray(columns.center)
         block /= backend.asarray(columns.scale)
         return block

@@ -84,7 +84,7 @@ def uses_kernels(calls: PackedCalls, backend: Backend) -> bool:
 
 
 class PackedDesign(SourceDesign):
-    """Compiled kernels for a large file on the processor; otherwise blocks decoded on the backend."""
+    """Compiled kernels for a large file on the processor; else blocks decoded on the backend."""
 
     def __init__(
         self, calls: PackedCalls, rows: np.ndarray, columns: Columns, backend: Backend

@@ -98,7 +98,8 @@ def _follow(item: Input, anchor: Input, named: Sequence[Input]) -> None:
     if item.source._n_subjects != len(anchor.keys):
         raise InputError(
             f"{item.label} has {item.source._n_subjects:,} rows and no ids, so it is joined by "
-            f"position to {anchor.label}, which has {len(anchor.keys):,}. Give it ids, or as many rows."
+            f"position to {anchor.label}, which has {len(anchor.keys):,}. Give it ids, or as many "
+            "rows."
         )
     if any(other.keys != anchor.keys for other in named):
         warn(
@@ -159,8 +160,9 @@ def _remedy(item: Input, others: Sequence[Input]) -> str:
                 )
     owners = " or ".join(dict.fromkeys(one.owner for one in [item, *others]))
     return (
-        "If these are the same subjects, rewrite the ids with --option NAME.id_pattern=REGEX (NAME "
-        f"is {owners}; the group in brackets becomes the id), or name another column with --id-column."
+        "If these are the same subjects, rewrite the ids with --option NAME.id_pattern=REGEX "
+        f"(NAME is {owners}; the group in brackets becomes the id), or name another column with "
+        "--id-column."
     )
 
 
@@ -178,14 +180,17 @@ def settle_repeats(
             conflicts[key] = column
     if len(repeated) > len(conflicts):
         note(
-            f"{item.label}: {len(repeated) - len(conflicts):,} ids repeat with equal rows, and count once."
+            f"{item.label}: {len(repeated) - len(conflicts):,} ids repeat with equal rows, and "
+            "count once."
         )
     if not conflicts:
         return []
-    summary = f"{item.label} has rows that differ for {counted(len(conflicts), 'id')} ({listing(conflicts)})"
+    who = f"{counted(len(conflicts), 'id')} ({listing(conflicts)})"
+    summary = f"{item.label} has rows that differ for {who}"
     if rule != "error":
         warn(
-            f"{summary}: {'the first row of each is used' if rule == 'first' else 'they are left out'}."
+            f"{summary}: "
+            f"{'the first row of each is used' if rule == 'first' else 'they are left out'}."
         )
         return list(conflicts) if rule == "drop" else []
     key, column = next(iter(conflicts.items()))

@@ -34,11 +34,11 @@ class Column(NamedTuple):
 
     input: Input
     table: Table
-    index: int  # type: ignore[assignment]
+    place: int
 
     @property
     def name(self) -> str:
-        return self.table.names[self.index]
+        return self.table.names[self.place]
 
 
 @dataclass(frozen=True)
@@ -129,8 +129,9 @@ def choose_outcome(
     if not usual and embedded:
         if offered:
             warn(
-                f"{offered[0].input.label} has several columns ({listing(c.name for c in offered)}) "
-                f"and none was named, so the outcome is from {embedded.table.label}. --outcome picks one."
+                f"{offered[0].input.label} has several columns "
+                f"({listing(c.name for c in offered)}) and none was named, so the outcome is from "
+                f"{embedded.table.label}. --outcome picks one."
             )
         return embedded, None
     choices = listing([c.name for c in usual] or column_names(inputs), 15)
@@ -149,7 +150,7 @@ def read_outcome(
     column: Column, subjects: Sequence[str], known: dict[str, float] | None = None
 ) -> Outcome:
     """`known` are a model's classes, so that a new cohort is coded as the training one was."""
-    table, index, rows = column.table, column.index, row_index(column.input, subjects)
+    table, index, rows = column.table, column.place, row_index(column.input, subjects)
     present = rows[rows >= 0]
     values, classes = np.full(len(rows), np.nan), None
     worded = table.has_words(index) and not kinds.holds_numbers(table, index, present)
@@ -169,12 +170,12 @@ def read_outcome(
 
 
 def _two_words(column: Column, rows: np.ndarray) -> dict[str, float]:
-    levels = column.table.levels(column.index, rows)
+    levels = column.table.levels(column.place, rows)
     if len(levels) > 2:
         raise InputError(
-            f"{column.table.label}: the outcome '{column.name}' has {len(levels):,} different words "
-            f"({listing(levels)}), and only numbers or two values can be fitted. Choose another with "
-            "--outcome, or make the other words missing with --missing."
+            f"{column.table.label}: the outcome '{column.name}' has {len(levels):,} different "
+            f"words ({listing(levels)}), and only numbers or two values can be fitted. Choose "
+            "another with --outcome, or make the other words missing with --missing."
         )
     levels.sort(key=lambda level: fold(level) not in _NEGATIVE_WORDS)
     return {level: float(code) for code, level in enumerate(levels)}
@@ -183,19 +184,21 @@ def _two_words(column: Column, rows: np.ndarray) -> dict[str, float]:
 def _plink_coding(
     column: Column, values: np.ndarray, known: dict[str, float] | None
 ) -> tuple[np.ndarray, dict[str, float] | None]:
-    whole = column.table.numbers[:, column.index]
+    whole = column.table.numbers[:, column.place]
     distinct, label = set(whole[~np.isnan(whole)].tolist()), column.table.label
     case_control = {"control": 0.0, "case": 1.0}
     if distinct <= {0, 1, 2} and (2 in distinct or known == case_control):
         if zeros := int(np.count_nonzero(values == 0)):
             note(
-                f"{label}: {counted(zeros, 'value')} of 0 among 1 and 2 count as missing, as in PLINK."
+                f"{label}: {counted(zeros, 'value')} of 0 among 1 and 2 count as missing, as in "
+                "PLINK."
             )
         return np.where(values == 0, np.nan, values - 1), case_control
     if distinct == {0, 1}:
         warn(
             f"{label}: '{column.name}' holds only 0 and 1. PLINK would read these as missing and "
-            "control; here they are fitted as 0 and 1. Code cases as 2 and controls as 1 to be clear."
+            "control; here they are fitted as 0 and 1. Code cases as 2 and controls as 1 to be "
+            "clear."
         )
     return values, None
 

@@ -34,11 +34,21 @@ class Preparation:
 
     def __post_init__(self) -> None:
         for option, value, valid, allowed in (
-            ("snp-scale", self.snp_scale, self.snp_scale in ("hwe", "sd", "none"), "hwe, sd or none"),
-            ("chromosomes", self.chromosomes, self.chromosomes in ("autosomes", "all"), "autosomes or all"),
+            (
+                "snp-scale",
+                self.snp_scale,
+                self.snp_scale in ("hwe", "sd", "none"),
+                "hwe, sd or none",
+            ),
+            (
+                "chromosomes",
+                self.chromosomes,
+                self.chromosomes in ("autosomes", "all"),
+                "autosomes or all",
+            ),
             ("max-missing", self.max_missing, 0 <= self.max_missing <= 1, "a share from 0 to 1"),
             ("maf", self.maf, 0 <= self.maf <= 0.5, "a frequency from 0 to 0.5"),
-        ):  # fmt: skip
+        ):
             if not valid:
                 raise InputError(f"--{option} is {value!r}. Give {allowed}.")
 
@@ -73,8 +83,8 @@ def prepare(
         len(sources) > 1 and sources[0]._space
     ):
         raise InputError(
-            f"The files of '{name}' ({labels}) hold different kinds of data, which cannot share one "
-            "shrinkage level. Give each its own name, with --source NAME=PATH."
+            f"The files of '{name}' ({labels}) hold different kinds of data, which cannot share "
+            "one shrinkage level. Give each its own name, with --source NAME=PATH."
         )
     dropped: Counter[str] = Counter()
     offsets = np.cumsum([0] + [source.shape[1] for source in sources])
@@ -95,7 +105,7 @@ def prepare(
             moments = source._moments(seen, candidates[span], backend)
             usable = _filter_by_moments(kind, moments, len(seen), rules, dropped)
             own[candidates[span]] = usable
-            place = slice(done, done := done + np.count_nonzero(usable))
+            place = slice(done, done := done + int(usable.sum()))
             moments = Moments(*(values[usable] for values in moments))
             fill[place], scale[place], norms[place] = _scaling(kind, moments, len(train), rules)
         places, own_fill = np.flatnonzero(own), fill[first:done]
@@ -152,20 +162,18 @@ def _filter_variants(
 
 
 def _minor_dosage(moments: Moments) -> np.ndarray:
-    return np.minimum(moments.total, 2 * moments.count - moments.total) / np.maximum(
-        moments.count, 1
-    )
+    return np.minimum(moments.total, 2 * moments.seen - moments.total) / np.maximum(moments.seen, 1)
 
 
 def _filter_by_moments(
     kind: str, moments: Moments, n: int, rules: Preparation, dropped: Counter[str]
 ) -> np.ndarray:
-    keep = np.ones(len(moments.count), bool)
+    keep = np.ones(len(moments.seen), bool)
     if kind == "genotype":
-        too_many = n - moments.count > rules.max_missing * n + 1e-9
+        too_many = n - moments.seen > rules.max_missing * n + 1e-9
         _drop(keep, too_many, f"over {100 * rules.max_missing:g}% missing", dropped)
     if kind != "numeric" or rules.standardize:
-        _drop(keep, moments.count == 0, "empty", dropped)
+        _drop(keep, moments.seen == 0, "empty", dropped)
         _drop(keep, moments.squares == 0, "constant", dropped)
     if kind == "genotype" and rules.maf:
         _drop(keep, _minor_dosage(moments) / 2 < rules.maf - 1e-12, "below --maf", dropped)
@@ -176,7 +184,7 @@ def _scaling(
     kind: str, moments: Moments, n: int, rules: Preparation
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each column's mean, scale and prepared squared norm."""
-    mean = moments.total / np.maximum(moments.count, 1)
+    mean = moments.total / np.maximum(moments.seen, 1)
     method = {"genotype": rules.snp_scale, "numeric": "sd", "voxel": "none"}[kind]
     if not rules.standardize or method == "none":
         scale = np.ones(len(mean))

@@ -129,5 +129,7 @@ def _aligned(candidates: pl.DataFrame) -> pl.DataFrame:
         pairs = pairs.sort(pl.col("way") // 2, "guessed", "way", "wanted", "found")
         for side in ("wanted", "found"):
             pairs = pairs.unique(side, keep="first", maintain_order=True)
-    way = pl.col("way")
-    return pairs.select("wanted", "found", "ambiguous", swapped=way % 2 == 1, flipped=way >= 2)
+    chosen = pl.col("way")
+    return pairs.select(
+        "wanted", "found", "ambiguous", swapped=chosen % 2 == 1, flipped=chosen >= 2
+    )

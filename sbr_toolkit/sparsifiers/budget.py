@@ -13,7 +13,7 @@ from ..core.sparsifying import SparseProblem, Sparsifier
 from .homotopy import lasso_path
 from .penalised import PATH_POINTS
 
-MOST_ROUNDS = 40
+MOST_ROUNDS, FEWEST_SCREENED = 40, 500
 
 
 class Budget(Sparsifier):
@@ -57,7 +57,7 @@ class _Screen:
         most = min(most, problem.n_subjects)
         for _ in range(MOST_ROUNDS):
             self.scores[self.used] = -1
-            cut = max(len(self.scores) - max(4 * most, 500), 0)
+            cut = max(len(self.scores) - max(4 * most, FEWEST_SCREENED), 0)
             working = np.union1d(self.used, np.argpartition(self.scores, cut)[cut:])
             block = problem.project(problem.design.take(working).dense()).T.copy()
             knots, finished = lasso_path(block, self.target, most, backend)
@@ -73,6 +73,7 @@ class _Screen:
             if self.scores.max() <= knot.penalty + 1e-8 * knots[0].penalty:
                 return coef
         warn(
-            "The sparsifier 'budget' did not converge: its features may not be the best of that number."
+            "The sparsifier 'budget' did not converge: its features may not be the best of that "
+            "number."
         )
         return coef

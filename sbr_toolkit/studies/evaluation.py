@@ -120,7 +120,8 @@ class _Split:
         self.y, self.unpenalised = regression.outcome, regression.unpenalised
         if np.ptp(self.y[self.train]) == 0:
             raise InputError(
-                f"The outcome is constant in the training part of split {number}. Change --folds, --seed or --group."
+                f"The outcome is constant in the training part of split {number}. Change --folds, "
+                "--seed or --group."
             )
         self.everyone = dict(zip(regression.names, regression.kernels, strict=True))
         self.kernels = {
@@ -252,20 +253,21 @@ class _Gains:
         )
 
     def interval(self, values: np.ndarray) -> tuple[float, float, float]:
-        """Nadeau and Bengio's corrected t: splits share training subjects, so they are not independent."""
+        """Nadeau and Bengio's corrected t: splits share subjects, so are not independent."""
         from scipy.special import stdtrit
 
         values = values[~np.isnan(values)]
         if len(values) < 2:
             return np.nan, np.nan, np.nan
-        overlap = self.scores["n_test"].sum() / self.scores["n_train"].sum()
+        overlap = float(self.scores["n_test"].sum()) / float(self.scores["n_train"].sum())
         margin = stdtrit(len(values) - 1, (1 + self.level) / 2) * np.sqrt(
             (1 / len(values) + overlap) * values.var(ddof=1)
         )
         return float(values.mean()), float(values.mean() - margin), float(values.mean() + margin)
 
     def of(self, name: str, names: Sequence[str]) -> dict[str, Any]:
-        others, row = [other for other in names if other != name], {}
+        others = [other for other in names if other != name]
+        row: dict[str, float] = {}
         for measure in ("r2", "r", *(["auc"] if "auc" in self.scores.columns else [])):
             ends = self.interval(self.column(names, measure) - self.column(others, measure))
             row.update(

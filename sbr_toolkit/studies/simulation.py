@@ -72,9 +72,13 @@ def _wishart_blocks(
 def _write_variants(folder: Path, count: int) -> pl.Series:
     number = pl.int_range(1, count + 1)
     table = pl.select(
-        chromosome=(number - 1) * 22 // count + 1, id="snp" + number.cast(pl.String), distance=0,
-        position=number * 100, allele=pl.lit("A"), other=pl.lit("G"),
-    )  # fmt: skip
+        chromosome=(number - 1) * 22 // count + 1,
+        id="snp" + number.cast(pl.String),
+        distance=0,
+        position=number * 100,
+        allele=pl.lit("A"),
+        other=pl.lit("G"),
+    )
     table.write_csv(folder / "cohort.bim", separator="\t", include_header=False)
     return table["id"]
 
@@ -139,7 +143,7 @@ def simulate(design: Design, folder: Path) -> None:
 
 
 def write_demo(folder: Path, seed: int = 0) -> None:
-    """800 subjects in families of eight, with real signal in the SNPs, the regions and the table."""
+    """800 subjects in families of eight, with real signal in each of three sources."""
     generator, n, count = np.random.default_rng(seed), 800, 3000
     parents = generator.random((count, n // 8, 4)) < generator.uniform(0.05, 0.5, (count, 1, 1))
     family, variant = np.arange(n) // 8, np.arange(count)[:, None]

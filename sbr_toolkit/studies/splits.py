@@ -32,10 +32,11 @@ class Splitting:
     def test_masks(
         self, ids: Sequence[str], groups: Sequence[str | None] | None
     ) -> tuple[list[np.ndarray], str]:
-        """Who is held out in each split, and the design in words. The order of rows plays no part."""
+        """Who is held out in each split, and the design in words. Row order plays no part."""
         if groups and (loose := sum(group is None for group in groups)):
             warn(
-                f"'{self.group}' is missing for {counted(loose, 'subject')}: each counts as a group alone."
+                f"'{self.group}' is missing for {counted(loose, 'subject')}: each counts as a "
+                "group alone."
             )
         labels = [
             f"s{own}" if not groups or groups[k] is None else f"g{groups[k]}"
@@ -48,8 +49,8 @@ class Splitting:
         fewest = min(int((~mask).sum()) for mask in masks)
         if fewest < FEWEST_SUBJECTS or not all(mask.any() for mask in masks):
             raise InputError(
-                f"A split of the {len(ids):,} subjects has {fewest:,} to train on; it needs at least ten, "
-                "and one to test. Change --folds, --train-size or --group."
+                f"A split of the {len(ids):,} subjects has {fewest:,} to train on; it needs at "
+                "least ten, and one to test. Change --folds, --train-size or --group."
             )
         return masks, words + (f", keeping each {self.group} on one side" if self.group else "")
 
@@ -80,7 +81,8 @@ class Splitting:
         wanted = 2 * total // 3 if self.train_size is None else self.train_size
         if not 0 < wanted < total:
             raise InputError(
-                f"--train-size is {wanted:,}, and {total:,} subjects have an outcome. Give a number from 10 to {total - 1:,}."
+                f"--train-size is {wanted:,}, and {total:,} subjects have an outcome. Give a "
+                f"number from 10 to {total - 1:,}."
             )
         masks = []
         for _ in range(count):

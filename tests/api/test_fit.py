@@ -14,6 +14,8 @@ X = RNG.normal(size=(40, 25)) * (RNG.random((40, 25)) < np.linspace(0.03, 0.6, 2
 X[0] = 1
 Y, IDS = X @ RNG.normal(size=25) + RNG.normal(size=40), subject_ids(40)
 FRAME = pd.DataFrame(X, index=IDS).add_prefix("f")
+# Near copies fill the first screen with features that the lasso does not want.
+CORRELATED = RNG.normal(size=(40, 100)).repeat(30, axis=1) + RNG.normal(0, 0.01, (40, 3000))
 DIRECT = Direct([standardised(X)], [7.0], Y, np.ones((40, 1)))
 
 
@@ -102,20 +104,29 @@ def test_draws_and_credible_intervals_follow_the_posterior():
     )
 
 
+def test_intervals_keep_their_digits_at_the_smallest_lambda():
+    sources, blocks = {"a": X[:, :4], "b": X[:, 4:]}, np.split(DIRECT.x, [4], axis=1)
+    posterior = sbr.fit(sources, Y, lambdas={"a": 4e-6, "b": 7}).posterior
+    direct = Direct(blocks, [4e-6, 7], Y, DIRECT.z)
+    assert_close(posterior.predict(sources).scale, direct.predictive(direct.x, direct.z)[1])
+    assert_close(posterior.covariance("a"), direct.covariance[:4, :4])
+
+
 def test_the_share_of_the_fit_that_is_kept():
     model = fit(max_features=5)
     lost = DIRECT.x @ (DIRECT.coef - flat(model.sparse_coef))
     assert model.sparse_kept["x"] == pytest.approx(1 - lost.var() / (DIRECT.x @ DIRECT.coef).var())
 
 
-def test_budget_finds_features_outside_its_first_screen():
-    x = RNG.normal(size=(40, 6000))
+def test_budget_finds_features_outside_its_first_screen(monkeypatch):
+    monkeypatch.setattr(budget, "FEWEST_SCREENED", 1)
+    x = CORRELATED
     model = fit(x, max_features=30)
     gamma, design = model.sparse_coef["x"], standardised(x)
     pull = (design @ (model.coef["x"] - gamma)) @ design
     assert_close(np.abs(pull[gamma != 0]), np.full(30, np.abs(pull).max()))
     assert (
-        np.argsort(np.argsort(-np.abs(design @ model.coef["x"] @ design)))[gamma != 0] > 500
+        np.argsort(np.argsort(-np.abs(design @ model.coef["x"] @ design)))[gamma != 0] > 4 * 30
     ).any()
 
 
@@ -125,5 +136,6 @@ def test_budget_finds_features_outside_its_first_screen():
 def test_a_solver_that_does_not_converge_says_so(monkeypatch, settings):
     monkeypatch.setattr(newton, "MOST_STEPS", 1)
     monkeypatch.setattr(budget, "MOST_ROUNDS", 1)
+    monkeypatch.setattr(budget, "FEWEST_SCREENED", 1)
     with pytest.warns(sbr.SBRWarning, match="did not converge"):
-        fit(np.random.default_rng(0).normal(size=(40, 3000)), **settings)
+        fit(CORRELATED, **settings)

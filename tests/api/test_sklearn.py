@@ -8,6 +8,7 @@ from tests.support.direct import Direct, assert_close, standardised
 pytest.importorskip("sklearn", reason="needs the sklearn extra")
 
 from sklearn.impute import SimpleImputer
+from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
@@ -26,7 +27,9 @@ def test_check_estimator():
 
 def test_in_a_pipeline():
     estimator = SBRRegressor(sources={"signal": [0, 1, 2], "noise": slice(3, None)})
-    assert cross_val_score(make_pipeline(SimpleImputer(), estimator), X, Y).mean() > 0.85
+    score = cross_val_score(make_pipeline(SimpleImputer(), estimator), X, Y).mean()
+    oracle, ridge = (cross_val_score(RidgeCV(), x, Y).mean() for x in (X[:, :3], X))
+    assert score > ridge and score == pytest.approx(oracle, abs=0.03)
 
 
 def test_std_and_raw_coefficients():

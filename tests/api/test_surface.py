@@ -9,11 +9,23 @@ from sbr_toolkit.plugin import testing
 
 RELEASED = {
     sbr: "InputError Model SBRWarning __version__ fit hookimpl load read",
-    plugin: "Backend GenotypeSource InputError Reader Settings Source SparseProblem Sparsifier Tuner TuningProblem hookimpl note warn",
+    plugin: (
+        "Backend GenotypeSource InputError Reader Settings Source SparseProblem Sparsifier Tuner "
+        "TuningProblem hookimpl note warn"
+    ),
     testing: "check_backend check_reader check_sparsifier check_tuner",
-    plots: "contributions effects predicted_against_observed sparsity_path tuning_objective variance_shares",
-    sbr.Model: "coef covariate_effects features intercept lambdas loo n_train path posterior predict predict_table predictions save sigma2 sparse_coef sparse_kept variance_share_se variance_shares",
-    ModelPosterior: "covariance credible_intervals draw noise predict predict_from_grams sd variances",
+    plots: (
+        "contributions effects predicted_against_observed sparsity_path tuning_objective "
+        "variance_shares"
+    ),
+    sbr.Model: (
+        "coef covariate_effects features intercept lambdas loo n_train path posterior predict "
+        "predict_table predictions save sigma2 sparse_coef sparse_kept variance_share_se "
+        "variance_shares"
+    ),
+    ModelPosterior: (
+        "covariance credible_intervals draw noise predict predict_from_grams sd variances"
+    ),
 }
 FIT_ARGUMENTS = """sources y tuner sparsifier backend lambdas covariates intercept standardize
     max_features alpha control xi path level snp_scale max_missing maf chromosomes join duplicates

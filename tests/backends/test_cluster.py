@@ -55,7 +55,8 @@ def cluster(tmp_path_factory):
 
 def results(cli, cohort, *where):
     cli.run(
-        f"{cohort.flags} --train train.txt --sparsify kl --posterior-sd --intervals posterior --tuner ml",
+        f"{cohort.flags} --train train.txt --sparsify kl --posterior-sd --intervals posterior "
+        "--tuner ml",
         *where,
     )
     coefficients = cli.table("coefficients").select("beta", "sparse", "sd").to_numpy()

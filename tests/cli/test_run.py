@@ -168,7 +168,10 @@ def test_a_full_disk(cli, cohort):
 )
 def test_a_signal_while_writing(cli, cohort, number, status):
     before = cli.run(cohort.flags) and contents()
-    patch = f"import os, sbr_toolkit.outputs.model_file as m; m.write_model = lambda *_: os.kill(os.getpid(), {int(number)})"
+    patch = (
+        "import os, sbr_toolkit.outputs.model_file as m; m.write_model = lambda *_: "
+        f"os.kill(os.getpid(), {int(number)})"
+    )
     assert in_process("run --no-report --snps cohort", patch).returncode == status
     assert before.items() <= contents().items()
     assert (len(contents()) > len(before)) == (number == signal.SIGKILL)
@@ -177,7 +180,10 @@ def test_a_signal_while_writing(cli, cohort, number, status):
 
 def test_a_kill_between_two_renames_is_finished_by_the_next_command(cli, cohort):
     cli.run(cohort.flags)
-    patch = "import os, pathlib; pathlib.Path.replace = lambda *names: (os.replace(*names), os.kill(os.getpid(), 9))"
+    patch = (
+        "import os, pathlib; pathlib.Path.replace = lambda *names: (os.replace(*names), "
+        "os.kill(os.getpid(), 9))"
+    )
     assert in_process("run --no-report --snps cohort", patch).returncode == -9
     cli("gram --snps cohort")
     assert list(cli.summary["sources"]) == list(sbr.load("sbr-out/model.sbr").coef) == ["snps"]
@@ -196,7 +202,10 @@ def test_names_stay_text(cli, cohort):
 
 
 def test_help_imports_nothing_heavy():
-    check = "import atexit, sys; atexit.register(lambda: print({'numpy', 'polars', 'rich'} & set(sys.modules)))"
+    check = (
+        "import atexit, sys; atexit.register(lambda: print({'numpy', 'polars', 'rich'} & "
+        "set(sys.modules)))"
+    )
     assert in_process("--help", check).stdout.endswith("set()\n")
 
 

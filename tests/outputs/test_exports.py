@@ -22,7 +22,8 @@ def export(request, cli, cohort):
 def test_plink_reproduces_the_predictions_with_missing_calls(export, plink2):
     expected = export("plink-score")
     plink2(
-        "--bfile cohort --read-freq sbr-out/snps.afreq --score sbr-out/snps.score 1 2 3 header-read cols=+scoresums"
+        "--bfile cohort --read-freq sbr-out/snps.afreq --score sbr-out/snps.score 1 2 3 "
+        "header-read cols=+scoresums"
     )
     np.testing.assert_allclose(
         pl.read_csv("plink2.sscore", separator="\t")["WEIGHT_SUM"], expected, rtol=5e-6

@@ -37,7 +37,8 @@ def test_the_report_opens_offline_in_a_browser(cli, command):
         },
     )
     cli(
-        f"{command} --snps c --mri scans --atlas atlas.nii.gz --clinical t.csv --sparsify cssbr --path --outcome",
+        f"{command} --snps c --mri scans --atlas atlas.nii.gz --clinical t.csv --sparsify cssbr "
+        "--path --outcome",
         HOSTILE,
     )
     url, events = Path("sbr-out/report.html").resolve().as_uri(), []

@@ -48,13 +48,18 @@ def test_relaxed_equals_numerical_minimisation(problem, choice):
     thresholds = direct.thresholds(1.0 if choice[0] == "relaxed" else factor)
     expected = [
         # As a share of β̂_j, so that one tolerance suits every coefficient.
-        coef * minimize_scalar(
+        coef
+        * minimize_scalar(
             lambda share, pull: (1 - share) ** 2 / 2 + pull * abs(share),
             args=(min(threshold * variance / max(abs(coef), 1e-150), 10),),
-            bounds=(-1, 2), method="bounded", options={"xatol": 1e-10},
+            bounds=(-1, 2),
+            method="bounded",
+            options={"xatol": 1e-10},
         ).x
-        for coef, variance, threshold in zip(direct.coef, direct.covariance.diagonal(), thresholds, strict=True)
-    ]  # fmt: skip
+        for coef, variance, threshold in zip(
+            direct.coef, direct.covariance.diagonal(), thresholds, strict=True
+        )
+    ]
     assert_near_lasso(
         flat(problem.fit(sparsifier=choice[0], control=choice[1]).sparse_coef), expected, direct
     )

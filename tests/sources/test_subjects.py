@@ -126,8 +126,12 @@ def test_lists_account_for_every_id(cli, cohort, form):
         Path(name).write_text("\r\n".join([header, *map(line.format, ids)]), encoding="utf-16")
     found = reasons(cli(f"{RUN} --keep keep --remove remove --train train"))
     assert [found[key] for key in ("s00", "s01", "s40", "s55", "ghost")] == [
-        ("train", None), ("excluded", "in --remove"), ("test", None), ("excluded", "not in --keep"), ("excluded", "only in keep"),
-    ]  # fmt: skip
+        ("train", None),
+        ("excluded", "in --remove"),
+        ("test", None),
+        ("excluded", "not in --keep"),
+        ("excluded", "only in keep"),
+    ]
     assert len(found) == 61 and cli.summary["n_train"] == 29
 
 

@@ -21,7 +21,8 @@ def test_a_split_equals_a_fit_on_its_training_part(cli, cohort, monkeypatch):
         PackedDesign, "gram", lambda *arguments: calls.append(1) or gram(*arguments)
     )
     cli(
-        "evaluate --no-report --snps cohort --mri mri.csv --splits 2 --train-size 40 --tuner ml,cv --sparsify relaxed"
+        "evaluate --no-report --snps cohort --mri mri.csv --splits 2 --train-size 40 --tuner "
+        "ml,cv --sparsify relaxed"
     )
     assert len(calls) == 1
     test = (cli.table("splits").filter(split=2)["set"] == "test").to_numpy()

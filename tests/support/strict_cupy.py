@@ -11,7 +11,10 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 import scipy.linalg
 
-_OF_ARRAYS = "abs concatenate diag einsum hstack isfinite isnan log log1p maximum minimum sign sqrt take where"
+_OF_ARRAYS = (
+    "abs concatenate diag einsum hstack isfinite isnan log log1p maximum minimum sign sqrt take "
+    "where"
+)
 _METHODS = "all any argmax argmin copy diagonal max min sum"
 _OPERATORS = "add sub mul truediv matmul pow and or rshift"
 

@@ -26,7 +26,8 @@ def _on_grid(image: ImageFile, volume: np.ndarray, space: ImageSpace) -> np.ndar
         from nibabel.processing import resample_from_to
 
         note(
-            f"{image.path} is on another grid than the images, and is resampled by nearest neighbour."
+            f"{image.path} is on another grid than the images, and is resampled by nearest "
+            "neighbour."
         )
         # The plain constant mode would zero an edge slice that is a hair's breadth outside.
         resampled = resample_from_to(

@@ -98,8 +98,9 @@ def require_one_each(ids: Sequence[str], paths: Sequence[Path]) -> None:
         subject, own = next(iter(several.items()))
         others = f" So have {listing(list(several)[1:])}." if len(several) > 1 else ""
         raise InputError(
-            f"{subject} has {len(own)} images: {', '.join(own[:6])}.{others} Pick one for each subject "
-            "with a quoted glob such as 'folder/**/*_T1w.nii.gz', or with a table of ids and paths."
+            f"{subject} has {len(own)} images: {', '.join(own[:6])}.{others} Pick one for each "
+            "subject with a quoted glob such as 'folder/**/*_T1w.nii.gz', or with a table of ids "
+            "and paths."
         )
 
 
@@ -131,12 +132,12 @@ def read_manifest(path: Path, settings: Settings) -> tuple[list[str], list[Path]
         columns = [column for column in columns if column == table.find(settings["path_column"])]
     if len(columns) != 1:
         raise InputError(
-            f"{path} needs one column of image paths, and has {len(columns)}. Name it with --option "
-            f"{settings.owner}.path_column=COLUMN, from: {listing(table.names)}."
+            f"{path} needs one column of image paths, and has {len(columns)}. Name it with "
+            f"--option {settings.owner}.path_column=COLUMN, from: {listing(table.names)}."
         )
     source = TableSource(table, settings)
     rows = zip(source.ids or [], table.cells(columns[0]), source.passes, table.lines, strict=True)
-    found = {}
+    found: dict[tuple[str, Path], None] = {}
     for subject, text, passes, line in rows:
         if passes and re.search(IMAGE_PATH, text):
             options = (path.parent / text.replace("\\", "/"), Path(text).expanduser())

@@ -49,7 +49,9 @@ class NiftiReader(Reader):
             for key in ("atlas", "mask", "labels")
         )
         not_subjects = {path.resolve() for path in (atlas, mask) if path}
-        ids, files, loose = [], [], []
+        ids: list[str] = []
+        files: list[Path] = []
+        loose: list[Path] = []
         for path in paths:
             if path.is_dir() or finding.is_image(path):
                 loose += finding.images_in(path) if path.is_dir() else [path]
@@ -78,8 +80,8 @@ def _volume_ids(stack: ImageFile, settings: Settings) -> tuple[list[str], list[s
     path = Path(settings["ids"]) if "ids" in settings else finding.beside(stack.path)
     if path is None:
         raise InputError(
-            f"{stack.path} holds {stack.count} volumes and no ids. List the subject of each volume, "
-            f"in order, and add --option {settings.owner}.ids=FILE."
+            f"{stack.path} holds {stack.count} volumes and no ids. List the subject of each "
+            f"volume, in order, and add --option {settings.owner}.ids=FILE."
         )
     listed = read_id_list(path, id_column=settings.get("id_column"))
     if len(listed.ids) != stack.count:

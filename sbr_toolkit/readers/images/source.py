@@ -115,9 +115,10 @@ class ImageSource(Source):
                 return turn
             reference = "the model's images" if request.known else self._paths[0]
             raise InputError(
-                f"{image.path} is not on the grid of {reference}: its shape is {image.shape} and its "
-                f"affine {np.round(image.affine[:3], 3).tolist()}, against {space.shape} and "
-                f"{np.round(space.affine[:3], 3).tolist()}. Register or resample it, or leave it out."
+                f"{image.path} is not on the grid of {reference}: its shape is {image.shape} and "
+                f"its affine {np.round(image.affine[:3], 3).tolist()}, against {space.shape} and "
+                f"{np.round(space.affine[:3], 3).tolist()}. Register or resample it, or leave it "
+                "out."
             )
 
         def from_file(row: int) -> tuple[int, Any]:

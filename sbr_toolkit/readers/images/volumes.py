@@ -28,8 +28,8 @@ def _reading(path: Path) -> Iterator[None]:
         raise
     except (Exception, zlib.error) as error:  # nibabel raises many kinds on a damaged header
         raise InputError(
-            f"{path} is damaged or is not an image ({type(error).__name__}: {error}). Copy it again, "
-            "or remove it."
+            f"{path} is damaged or is not an image ({type(error).__name__}: {error}). Copy it "
+            "again, or remove it."
         ) from error
 
 

@@ -24,8 +24,8 @@ class _Spill:
         needed, folder = n_rows * width * self.dtype.itemsize, tempfile.gettempdir()
         if needed > shutil.disk_usage(folder).free:
             raise InputError(
-                f"The voxels need {format_size(needed)} of temporary space, more than {folder} has. "
-                "Point TMPDIR at a larger disk, or use --mask or --atlas."
+                f"The voxels need {format_size(needed)} of temporary space, more than {folder} "
+                "has. Point TMPDIR at a larger disk, or use --mask or --atlas."
             )
         self.file: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115  (open until collected)
         self.file.truncate(needed)

@@ -57,7 +57,8 @@ def frame_of_pandas(frame: Any, label: str) -> pl.DataFrame:
     names = [str(name) for name in frame.columns]
     if len(set(names)) < len(names):
         raise InputError(
-            f"{label} repeats the column {listing(frame.columns[frame.columns.duplicated()])}. Rename it."
+            f"{label} repeats the column {listing(frame.columns[frame.columns.duplicated()])}. "
+            "Rename it."
         )
     columns = []
     for name, (_, column) in zip(names, frame.items(), strict=True):
@@ -103,7 +104,8 @@ def sheet_rows(content: bytes, label: str, sheet: str | None, owner: str) -> Ite
         ) from error
     if sheet is None and len(filled) > 1:
         warn(
-            f"{label} has {len(filled)} sheets, and '{chosen}' is read. --option {owner}.sheet=NAME picks another."
+            f"{label} has {len(filled)} sheets, and '{chosen}' is read. --option "
+            f"{owner}.sheet=NAME picks another."
         )
     columns = []
     for shown, number in zip(text, exact, strict=True):

@@ -138,8 +138,9 @@ def arrange(
     if header is False or (header is None and _is_data(names, below)):
         if header is None and (not spaced or top):
             raise InputError(
-                f"{label}, line {first.line}: this looks like a subject, not like column names. Add a "
-                f"header with a name for every column, or use --option {owner}.header=true if it is one."
+                f"{label}, line {first.line}: this looks like a subject, not like column names. "
+                f"Add a header with a name for every column, or use --option {owner}.header=true "
+                "if it is one."
             )
         below = [first, *below]
         names = _plink_names(below, len(first.cells))

@@ -150,8 +150,9 @@ class TableReader(Reader):
             table = read_table(path, settings)
             if len(table.names) < 2:
                 raise InputError(
-                    f"{path} has one column ({listing(table.names)}), and needs ids and values. If it "
-                    f"has more, name the separator with --option {settings.owner}.separator=comma."
+                    f"{path} has one column ({listing(table.names)}), and needs ids and values. "
+                    "If it has more, name the separator with --option "
+                    f"{settings.owner}.separator=comma."
                 )
             if settings.owner != "pheno" and path_columns(table):
                 warn(

@@ -52,7 +52,8 @@ def split_rows(lines: list[str], separator: str, label: str) -> Iterator[Row]:
 
 def find_separator(lines: list[str]) -> str:
     """The separator that gives the most rows the same number of cells."""
-    sample, size = [], 0
+    sample: list[str] = []
+    size = 0
     for line in islice(filter(str.strip, lines), 5000):
         if declared := re.match(r'"?sep=(.)', line) if not sample else None:
             return declared[1]
@@ -79,9 +80,9 @@ def find_separator(lines: list[str]) -> str:
         return SPACES
     chosen = next((separator for separator in fits if fits[separator][0] == best), SPACES)
     # A title, or a header with no trailing separator, must not hand the win to spaces or commas.
-    for separator, (count, width) in fits.items():
+    for separator, (score, width) in fits.items():
         if separator == chosen:
             break
-        if count >= best - 3 and count >= 2 and width >= fits[chosen][1] + (separator == ","):
+        if score >= best - 3 and score >= 2 and width >= fits[chosen][1] + (separator == ","):
             return separator
     return chosen

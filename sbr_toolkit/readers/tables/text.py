@@ -55,8 +55,8 @@ def decode(content: bytes, label: str, encoding: str | None = None, owner: str =
     except UnicodeError as error:
         if encoding:
             raise InputError(
-                f"{label} is not valid {encoding} at byte {getattr(error, 'start', 0):,}, so it may "
-                "be cut short. Save it again as UTF-8."
+                f"{label} is not valid {encoding} at byte {getattr(error, 'start', 0):,}, so it "
+                "may be cut short. Save it again as UTF-8."
             ) from error
         text = _decode_code_page(content, label, owner)
     if "\0" in text:
@@ -92,7 +92,8 @@ def _decode_code_page(content: bytes, label: str, owner: str) -> str:
     except UnicodeError:
         text = content.decode(encoding := "latin-1")
     note(
-        f"{label} is not UTF-8, and is read as {encoding}. --option {owner}.encoding=NAME changes that."
+        f"{label} is not UTF-8, and is read as {encoding}. --option {owner}.encoding=NAME changes "
+        "that."
     )
     return text
 

@@ -61,7 +61,7 @@ def holds_numbers(table: Table, column: int, rows: np.ndarray) -> bool:
     words, numbers = table.cells(column).gather(rows[is_word]), table.numbers[rows, column]
     if _mostly(words, _ALMOST_A_NUMBER):
         return True
-    others = np.count_nonzero(table.states[rows, column] != EMPTY) - len(words)
+    others = int((table.states[rows, column] != EMPTY).sum()) - len(words)
     # Many different numbers under one word ("not done") are numbers too.
     return others >= len(words) or len(np.unique(numbers[~np.isnan(numbers)])) > max(
         words.n_unique(), 3
@@ -94,8 +94,9 @@ def _refuse_cell(table: Table, row: int, column: int, owner: str) -> None:
     text, name = listing([table.cells(column)[row]]), table.names[column]
     if table.states[row, column] == UNCLEAR:
         raise InputError(
-            f"{table.place(row, column)}: '{text}' may have a decimal mark or a thousands mark. Say "
-            f"which is the decimal one with --option {owner}.decimal=comma or {owner}.decimal=point."
+            f"{table.place(row, column)}: '{text}' may have a decimal mark or a thousands mark. "
+            f"Say which is the decimal one with --option {owner}.decimal=comma or "
+            f"{owner}.decimal=point."
         )
     cause = "is not finite" if table.states[row, column] == INFINITE else "is not a number"
     code = "--missing" if "," in text else f"--missing '{text}'"

@@ -45,7 +45,7 @@ class TableSource(Source):
         self.ids = self.family_ids = None
         self.id_columns: list[int] = []
         self.passes = np.ones(len(table), bool)
-        self.conditions = []
+        self.conditions: list[str] = []
         for name, values in parse_conditions(settings.get("where")).items():
             if (column := table.find(name)) is not None:
                 self._filter(column, values)
@@ -62,7 +62,8 @@ class TableSource(Source):
         if not self.passes.any():
             raise InputError(
                 f"{self._label} has no row with {' and '.join(self.conditions)}. Choose the value "
-                f"of --where from: {listing(self.table.levels(column, np.arange(len(self.table))), 12)}."
+                "of --where from: "
+                f"{listing(self.table.levels(column, np.arange(len(self.table))), 12)}."
             )
 
     def _identify(self, known: Collection[str]) -> None:
@@ -136,7 +137,7 @@ class TableSource(Source):
     def _encode_for_training(self, rows: np.ndarray, training: np.ndarray) -> Source:
         table, passing = self.table, np.flatnonzero(self.passes)
         numeric, levels, left_out = [], {}, []
-        worded = (table.states >= WORD).any(axis=0)
+        worded = table.states.max(axis=0) >= WORD
         for column in self.value_columns:
             name = table.names[column]
             if column in self._categorical:
@@ -179,7 +180,8 @@ class TableSource(Source):
     def _encode(
         self, rows: np.ndarray, names: dict[int, str], levels: dict[int, list[str]]
     ) -> Source:
-        features, starts = [], {}
+        features: list[str] = []
+        starts = {}
         for column, name in names.items():
             starts[column] = len(features)
             features += indicator_names(name, levels[column]) if column in levels else [name]

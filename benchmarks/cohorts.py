@@ -1,0 +1,99 @@
+"""The benchmarks' own data. A cohort is made once, and kept for later runs."""
+
+from pathlib import Path
+
+import nibabel
+import numpy as np
+import polars as pl
+
+from sbr_toolkit.backends.packed.calls import HEADER, pack
+
+# Past this many, variants repeat with their subjects shuffled, which is far quicker to make.
+_FRESH_VARIANTS = 1_000_000
+
+
+def write_table(path: Path, values: np.ndarray, ids: list[str] | None = None) -> Path:
+    ids = ids or [f"s{k}" for k in range(len(values))]
+    with path.open("w") as file:
+        file.write(",".join(["id", *(f"{path.stem}{k}" for k in range(values.shape[1]))]) + "\n")
+        file.writelines(
+            ",".join([i, *map(str, row.round(4).tolist())]) + "\n"
+            for i, row in zip(ids, values, strict=True)
+        )
+    return path
+
+
+def cohort(root: Path, n: int, p: int, missing: float = 0.0) -> Path:
+    """A folder with cohort.bed, mri.csv (929 columns) and clinical.csv (12).
+
+    Allele frequencies are log-uniform from 1% to 50%. Each source has a part in the outcome.
+    """
+    folder = root / f"cohort-{n}-{p}-{missing:g}"
+    if (folder / "cohort.fam").exists():
+        return folder
+    folder.mkdir(parents=True, exist_ok=True)
+    generator, width, blocks = np.random.default_rng(0), max(min(10_000_000 // n, 10_000), 1), []
+    signals = []
+    with (folder / "cohort.bed").open("wb") as bed:
+        bed.write(HEADER)
+        for start in range(0, p, width):
+            if start < _FRESH_VARIANTS:
+                frequency = np.exp(generator.uniform(np.log(0.01), np.log(0.5), (width, 1)))
+                draws = generator.integers(0, 65536, (width, n), np.uint16)
+                cuts = (65536 * np.array([1 - (1 - frequency) ** 2, frequency**2])).astype(
+                    np.uint16
+                )
+                counts = (draws < cuts).sum(axis=0, dtype=np.uint8)
+                signals = signals or [generator.normal(size=1000) @ counts[:1000]]
+                counts.ravel()[
+                    generator.integers(0, counts.size, round(-np.log1p(-missing) * counts.size))
+                ] = 3
+                blocks.append(block := pack(counts))
+            else:
+                block = blocks[start // width % len(blocks)].copy()
+                block[:, : n // 4] = block[:, generator.permutation(n // 4)]
+            bed.write(block[: p - start].tobytes())
+    number = pl.int_range(1, p + 1)
+    variants = pl.select(
+        c=(number - 1) * 22 // p + 1,
+        i="rs" + number.cast(pl.String),
+        d=0,
+        p=number,
+        a=pl.lit("A"),
+        b=pl.lit("G"),
+    )
+    variants.write_csv(folder / "cohort.bim", separator="\t", include_header=False)
+    for name, columns in (("mri", 929), ("clinical", 12)):
+        values = generator.normal(size=(n, columns))
+        signals.append(values @ generator.normal(size=columns))
+        write_table(folder / f"{name}.csv", values)
+    y = sum((signal - signal.mean()) / signal.std() for signal in signals) + generator.normal(
+        size=n
+    )
+    (folder / "cohort.fam").write_text(
+        "".join(f"s{k} s{k} 0 0 0 {value:.4f}\n" for k, value in enumerate(y))
+    )
+    return folder
+
+
+def images(root: Path, n: int, shape: tuple[int, int, int], dense: bool) -> Path:
+    """A folder with scans/, atlas.nii.gz and participants.csv: lesion masks, or dense maps."""
+    folder = root / f"images-{n}-{shape[0]}-{'dense' if dense else 'lesions'}"
+    if (folder / "participants.csv").exists():
+        return folder
+    (folder / "scans").mkdir(parents=True, exist_ok=True)
+    generator, grid = np.random.default_rng(0), np.indices(shape, sparse=True)
+    atlas = 1 + sum(
+        axis * 3 // length * 3**k for k, (axis, length) in enumerate(zip(grid, shape, strict=True))
+    )
+    nibabel.save(nibabel.Nifti1Image(atlas.astype(np.int16), np.eye(4)), folder / "atlas.nii.gz")
+    for k in range(n):
+        distance = sum(
+            (axis / length - generator.random()) ** 2
+            for axis, length in zip(grid, shape, strict=True)
+        )
+        volume = (1000 * distance).astype(np.int16) if dense else (distance < 0.02).astype(np.uint8)
+        nibabel.save(nibabel.Nifti1Image(volume, np.eye(4)), folder / f"scans/sub-{k}.nii.gz")
+    table = pl.DataFrame({"id": [f"sub-{k}" for k in range(n)], "y": generator.normal(size=n)})
+    table.write_csv(folder / "participants.csv")
+    return folder
