@@ -17,7 +17,7 @@ import psutil
 @dataclass(frozen=True)
 class Measurement:
     seconds: float
-    #: Peak resident bytes, without and with mapped files. Sampled every 50 ms.
+    #: Peak resident bytes, without and with mapped files. Sampled every 0.1 s.
     own_memory: int = 0
     all_memory: int = 0
     output: str = ""
@@ -35,12 +35,13 @@ def measure(command: list[Any], **keywords: Any) -> Measurement:
         )
         while process.poll() is None:
             with suppress(psutil.Error):
-                usage = process.memory_info()
+                # Debian's plink2 is a script that starts the real program.
+                usage = max(p.memory_info() for p in [process, *process.children()])
                 own, everything = (
                     max(own, usage.rss - getattr(usage, "shared", 0)),
                     max(everything, usage.rss),
                 )
-                process.wait(0.05 if time.perf_counter() - start > 1 else 0.002)
+                process.wait(0.1 if time.perf_counter() - start > 1 else 0.005)
         seconds = time.perf_counter() - start
         log.seek(0)
         output = log.read()

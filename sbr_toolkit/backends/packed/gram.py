@@ -56,13 +56,12 @@ class _Workspace:
             )
 
 
-def _slots(scale: np.ndarray, fill: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _slots(scale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Lay variants out in groups of one weight.
 
     Returns each slot's variant, whether the slot is real or padding, and the variants left over.
     """
-    # Positive floats sort as their bits do. The last bit keeps equal fills together in a class.
-    order = np.argsort(np.abs(scale).view(np.uint64) << np.uint64(1) | (fill > 1))
+    order = np.argsort(np.abs(scale))
     starts = np.flatnonzero(np.diff(np.abs(scale[order]), prepend=-1.0))
     sizes = np.diff(starts, append=len(order))
     large = sizes >= _SMALLEST_CLASS
@@ -95,7 +94,7 @@ def packed_gram(
 
     with announcing_compilation():
         for stretch in spans(len(variants), _STRETCH):
-            index, real, rest = _slots(scale[stretch], fill[stretch])
+            index, real, rest = _slots(scale[stretch])
             left_over.append(np.sort(rest) + stretch.start)
             tasks = ((index[span] + stretch.start, real[span]) for span in spans(len(index), width))
             # One task ahead per thread: a workspace is free again before its next turn starts,

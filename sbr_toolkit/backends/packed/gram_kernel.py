@@ -6,7 +6,7 @@ Arrays are laid out in tiles of 64 subjects, so that one vector holds one tile's
 import numpy as np
 
 from .compiling import compiled
-from .lanes import LANES, add, add_scaled, load, store, subtract
+from .lanes import LANES, add, add_scaled, add_signs, add_transposed, load, store, subtract, zeros
 
 #: Variants that share one table, and the genotype patterns that they can form.
 GROUP, PATTERNS = 4, 81
@@ -117,41 +117,37 @@ def add_corrections(
     for subject in range(n):
         starts[subject + 2] += starts[subject + 1]
     by_subject = np.empty(gap_ends[slots], np.uint16)
-    factors = np.empty(slots)
+    halves = np.empty(slots)
     for slot in range(slots):
-        factors[slot] = factor = weights[slot] * fills[slot]
+        factor = weights[slot] * fills[slot]
+        halves[slot] = factor / 2
         for gap in range(gap_ends[slot], gap_ends[slot + 1]):
             subject = gaps[gap]
             by_subject[starts[subject + 1]] = slot
             starts[subject + 1] += 1
             half[subject // LANES, n, subject % LANES] += factor * centers[slot]
     for tile in range(len(signs)):
-        place = LANES * (tile * (n + 1) + n)
-        total = load(half, place)
+        total = zeros()
         for slot in range(slots):
             step = load(signs, LANES * (tile * stride + slot))
-            total = add_scaled(total, weights[slot] * centers[slot], step)
-        store(half, place, total)
+            total = add_signs(total, weights[slot] * centers[slot] / 2, step)
+        place = LANES * (tile * (n + 1) + n)
+        store(half, place, add_transposed(load(half, place), total))
         for subject in range(n):
             if starts[subject] < starts[subject + 1]:
+                total = zeros()
+                for gap in range(starts[subject], starts[subject + 1]):
+                    slot = by_subject[np.uint64(gap)]
+                    total = add_signs(
+                        total, halves[slot], load(signs, LANES * (tile * stride + slot))
+                    )
                 place = LANES * (tile * (n + 1) + subject)
-                total = load(half, place)
-                gap = starts[subject]
-                while gap < starts[subject + 1]:
-                    slot, stop = by_subject[np.uint64(gap)], min(starts[subject + 1], gap + 127)
-                    count, factor = load(signs, LANES * (tile * stride + slot)), factors[slot]
-                    gap += 1
-                    while gap < stop and factors[by_subject[np.uint64(gap)]] == factor:
-                        slot = by_subject[np.uint64(gap)]
-                        count = add(count, load(signs, LANES * (tile * stride + slot)))
-                        gap += 1
-                    total = add_scaled(total, factor, count)
-                store(half, place, total)
+                store(half, place, add_transposed(load(half, place), total))
     # Pairs of missing calls, a subject at a time so that its row stays in the cache.
     for subject in range(n):
         for gap in range(starts[subject], starts[subject + 1]):
             slot = by_subject[gap]
-            term = factors[slot] * fills[slot]
+            term = 2 * halves[slot] * fills[slot]
             other = np.uint64(gap_ends[slot])
             while gaps[other] != subject:
                 half[gaps[other] // LANES, subject, gaps[other] % LANES] += term

@@ -13,6 +13,7 @@ from numba import types
 from numba.extending import intrinsic, models, register_model
 
 LANES = 64
+_TRANSPOSED = [lane % 8 * 8 + lane // 8 for lane in range(LANES)]
 
 
 class _Vector(types.Type):
@@ -76,19 +77,52 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, mask)
 
 
+def _multiply_add(builder: Any, total: Any, factor: Any, values: Any) -> Any:
+    if factor.type != total.type:
+        first = builder.insert_element(ir.Constant(total.type, None), factor, ir.IntType(32)(0))
+        factor = _shuffle(builder, first, [0] * LANES)
+    product = builder.fmul(factor, values, flags=["contract"])
+    return builder.fadd(total, product, flags=["contract"])
+
+
 @intrinsic
 def add_scaled(typing: Any, floats: Any, weight: Any, integers: Any) -> Lowering:
-    """floats + weight × integers, where the weight is one number or a vector."""
+    """floats + weight × integers."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         total, factor, small = arguments
-        if factor.type != total.type:
-            first = builder.insert_element(ir.Constant(total.type, None), factor, ir.IntType(32)(0))
-            factor = _shuffle(builder, first, [0] * LANES)
-        product = builder.fmul(factor, builder.sitofp(small, total.type), flags=["contract"])
-        return builder.fadd(total, product, flags=["contract"])
+        return _multiply_add(builder, total, factor, builder.sitofp(small, total.type))
 
-    return floats(floats, weight, integers), lower
+    return floats(floats, types.float64, integers), lower
+
+
+@intrinsic
+def add_signs(typing: Any, floats: Any, weight: Any, signs: Any) -> Lowering:
+    """floats + 2 × weight × signs, with the lanes of `floats` (and of a vector weight) transposed.
+
+    It needs no conversion: as the top two bits of a double, those of 1, 0 and −1 spell 2, 0 and −2.
+    Transposed lanes keep each byte within its own word, so that one shuffle moves it there.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total, factor, small = arguments
+        tops = builder.shl(small, ir.Constant(small.type, [6] * LANES))
+        order = [place for lane in _TRANSPOSED for place in [LANES] * 7 + [lane]]
+        mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+        spread = builder.shuffle_vector(tops, ir.Constant(small.type, None), mask)
+        return _multiply_add(builder, total, factor, builder.bitcast(spread, total.type))
+
+    return floats(floats, weight, signs), lower
+
+
+@intrinsic
+def add_transposed(typing: Any, floats: Any, other: Any) -> Lowering:
+    """floats + other, with the lanes of `other` transposed as an 8 × 8 square."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fadd(arguments[0], _shuffle(builder, arguments[1], _TRANSPOSED))
+
+    return floats(floats, other), lower
 
 
 @intrinsic

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compiling import compiled
-from .lanes import LANES, add_scaled, lane_sum, load, popcount, store, zeros
+from .lanes import LANES, add_signs, add_transposed, lane_sum, load, popcount, store, zeros
 from .unpacking import LOW_BITS
 
 
@@ -35,15 +35,18 @@ def dot_variants(
     out: np.ndarray,
 ) -> None:
     """For each variant, the product of `vector` with its filled counts less one."""
+    transposed = np.empty(len(vector))
+    for place in range(0, len(vector), LANES):
+        store(transposed, place, add_transposed(zeros(), load(vector, place)))
     for slot in range(len(fill)):
         total = zeros()
         for tile in range(len(signs)):
             step = load(signs, LANES * (tile * signs.shape[1] + slot))
-            total = add_scaled(total, load(vector, LANES * tile), step)
+            total = add_signs(total, load(transposed, LANES * tile), step)
         missed = 0.0
         for gap in range(gap_ends[slot], gap_ends[slot + 1]):
             missed += vector[gaps[np.uint64(gap)]]
-        out[slot] = lane_sum(total) + (fill[slot] - 1) * missed
+        out[slot] = lane_sum(total) / 2 + (fill[slot] - 1) * missed
 
 
 @compiled
@@ -57,11 +60,11 @@ def add_variants(
 ) -> None:
     """Add each variant's filled counts less one, times its weight, to `out`."""
     for tile in range(len(signs)):
-        total = load(out, LANES * tile)
+        total = zeros()
         for slot in range(len(fill)):
             step = load(signs, LANES * (tile * signs.shape[1] + slot))
-            total = add_scaled(total, weights[slot], step)
-        store(out, LANES * tile, total)
+            total = add_signs(total, weights[slot] / 2, step)
+        store(out, LANES * tile, add_transposed(load(out, LANES * tile), total))
     for slot in range(len(fill)):
         for gap in range(gap_ends[slot], gap_ends[slot + 1]):
             out[gaps[np.uint64(gap)]] += weights[slot] * (fill[slot] - 1)
