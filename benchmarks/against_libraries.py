@@ -192,7 +192,8 @@ def images(bench: Bench) -> None:
             .round_sig_figs(5)
             .to_list()
         )
-        check = f"{summary['sources']['mri']['features']:,} features, λ {lambdas}, r {summary['loo']['r']:.4f}"
+        count = summary["sources"]["mri"]["features"]
+        check = f"{count:,} features, λ {lambdas}, r {summary['loo']['r']:.4f}"
         bench.row(f"`run` by {kind} on {name}", ours, "nibabel, loading only", peer, check)
 
 

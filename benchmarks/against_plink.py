@@ -171,7 +171,8 @@ def _whole_run(bench: Bench, n: int, p: int, tables: tuple[str, ...], *flags: ob
         warm_up(bench)
         folder = cohorts.cohort(bench.folder, n, p, 0.01)
         ours = run_on(bench, folder, tables, *flags)
-        work = f"`{' '.join(['run', *map(str, flags)])}`, {n:,} × {p:,}, 1% missing, with {' and '.join(tables)}"
+        command = " ".join(["run", *map(str, flags)])
+        work = f"`{command}`, {n:,} × {p:,}, 1% missing, with {' and '.join(tables)}"
         bench.row(work, ours, PLINK, plink(bench, folder / "cohort"), steps(bench))
 
 

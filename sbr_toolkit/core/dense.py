@@ -11,9 +11,12 @@ from .regression import Regression
 class DenseAlgebra:
     def __init__(self, regression: Regression) -> None:
         self.regression = regression
-        self.grams = [
-            regression.projection.both_sides(kernel.gram) for kernel in regression.kernels
-        ]
+        backend, project, n = regression.backend, regression.projection, regression.n
+        #: The projected Grams and then I − C, a row each, so that one product serves them all.
+        self.stack = backend.xp.zeros((len(regression.kernels) + 1, n * n))
+        for k, kernel in enumerate(regression.kernels):
+            self.stack[k] = project.both_sides(kernel.gram).ravel()
+        self.stack[-1] = (project.basis @ project.basis.T).ravel()
 
     def at(self, shrinkage: np.ndarray) -> "DensePoint":
         return DensePoint(self, shrinkage)
@@ -24,13 +27,12 @@ class DensePoint:
 
     def __init__(self, algebra: DenseAlgebra, shrinkage: np.ndarray) -> None:
         regression = self.regression = algebra.regression
-        self.grams, self.shrinkage, self.backend = algebra.grams, shrinkage, regression.backend
+        self.stack, self.shrinkage, self.backend = algebra.stack, shrinkage, regression.backend
         xp, basis = self.backend.xp, regression.projection.basis
         # Z's span gets an eigenvalue like the rest, so that taking it out of A⁻¹ cancels no digits.
         self.lift = float((regression.units / shrinkage).sum())
-        covariance = (self.lift * basis) @ basis.T
-        for gram, level in zip(self.grams, shrinkage.tolist(), strict=True):
-            covariance += gram * (1 / level)
+        weights = self.backend.asarray(np.append(1 / shrinkage, self.lift))
+        covariance = (weights @ self.stack).reshape(regression.n, regression.n)
         diagonal = xp.arange(regression.n)
         covariance[diagonal, diagonal] += 1
         self.lower = self.backend.cholesky(covariance)
@@ -39,9 +41,8 @@ class DensePoint:
 
     @cached_property
     def precision(self) -> Array:
-        basis = self.regression.projection.basis
         precision = self.backend.inverse(self.lower)
-        precision -= (basis / (1 + self.lift)) @ basis.T
+        precision -= self.stack[-1].reshape(precision.shape) / (1 + self.lift)
         return precision
 
     @cached_property
@@ -57,8 +58,7 @@ class DensePoint:
         return project(self.backend.solve(self.lower, project(values)))
 
     def _against_grams(self, matrix: Array) -> np.ndarray:
-        products = [float(self.backend.xp.einsum("ij,ij->", matrix, gram.T)) for gram in self.grams]
-        return np.array(products) / self.shrinkage
+        return self.backend.to_host(self.stack[:-1] @ matrix.ravel()) / self.shrinkage
 
     def traces(self) -> np.ndarray:
         return self._against_grams(self.precision)
@@ -70,4 +70,6 @@ class DensePoint:
         )
 
     def pairings(self, left: Array, right: Array) -> np.ndarray:
-        return np.array([float(left @ (gram @ right)) for gram in self.grams]) / self.shrinkage
+        n = self.regression.n
+        products = (self.stack[:-1].reshape(-1, n) @ right).reshape(-1, n) @ left
+        return self.backend.to_host(products) / self.shrinkage

@@ -6,7 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 #: Offsets from the middle of the bounds at which each source is tried alone.
-_PROBES = (-7.0, -3.0, 0.0, 3.0, 6.0)
+_PROBES = (-7.0, -3.0, 0.0, 3.5)
+#: Shifts of all the sources together, which trade signal for noise.
+_JOINT_PROBES = (-7.0, -3.0, 3.0)
+#: This near to a bound, an objective is all but flat.
+_PLATEAU = 10.0
 _SAME_VALUE = 1e-8
 
 
@@ -25,22 +29,21 @@ def search(landscape: Landscape, bounds: np.ndarray, starts: list[np.ndarray] | 
     middle, free = (low + high) / 2, np.flatnonzero(high > low)
     if not len(free):
         return middle
-    # Together the sources explain half of the variance, and then nearly all of it.
-    starts = starts or [middle + np.log(len(free)), middle - 2.5]
     best = None
-    for point in starts:
-        found = _descend(landscape, np.clip(point, low, high), bounds, best)
+    # Together the sources explain half of the variance, and then nearly all of it.
+    for start in starts or [middle + np.log(len(free)), middle - 2.5]:
+        found = _descend(landscape, np.clip(start, low, high), bounds, best)
         best = found if best is None or found.value < best.value - _SAME_VALUE else best
     assert best is not None
     for _ in range(2 * len(free) + 1):
         best = _snap_to_bounds(landscape, best, bounds)
-        # A descent stalls on a plateau, so look along each axis for a lower valley.
-        probes = [
-            np.where(np.arange(len(low)) == k, middle + offset, best.t)
-            for k in free
-            for offset in _PROBES
-            if abs(middle[k] + offset - best.t[k]) > 1.5
-        ]
+        # A descent stalls on a plateau, so look around for a lower valley.
+        probes = [_with(best.t, k, middle[k] + offset) for k in free for offset in _PROBES]
+        if len(free) > 1:
+            probes += [
+                np.clip(best.t + shift * (best.t < high), low, high) for shift in _JOINT_PROBES
+            ]
+        probes = [t for t in probes if np.abs(t - best.t).max() > 1.5]
         values = [landscape.value(t) for t in probes]
         if not values or min(values) >= best.value - _SAME_VALUE:
             break
@@ -48,24 +51,35 @@ def search(landscape: Landscape, bounds: np.ndarray, starts: list[np.ndarray] | 
     return best.t
 
 
+def _with(t: np.ndarray, place: int, value: float) -> np.ndarray:
+    return np.where(np.arange(len(t)) == place, value, t)
+
+
 def _descend(
     landscape: Landscape, start: np.ndarray, bounds: np.ndarray, known: _Minimum | None
 ) -> _Minimum:
     from scipy.optimize import minimize
 
-    # Measured from the start, so that the outcome's unit does not change when the search stops.
-    zero = landscape.value(start)
+    # Measured from the start, so that the outcome's unit does not change when the search stops,
+    # and scaled so that the first step does not leap onto a plateau.
+    zero, slope = (
+        landscape.with_gradient(start) if landscape.with_gradient else (landscape.value(start), 1.0)
+    )
+    unit = max(float(np.abs(slope * (bounds[:, 1] > bounds[:, 0])).max()), 1.0)
 
     def objective(t: np.ndarray) -> Any:
         if landscape.with_gradient is None:
             return landscape.value(t) - zero
-        value, gradient = landscape.with_gradient(t)
-        return value - zero, gradient
+        value, gradient = (zero, slope) if np.array_equal(t, start) else landscape.with_gradient(t)
+        return (value - zero) / unit, gradient / unit
 
     def stop_at_known_minimum(intermediate_result: Any) -> None:
-        if known is not None and intermediate_result.fun + zero > known.value:
-            switched_off = np.minimum(intermediate_result.x, known.t) > bounds[:, 1] - 8
-            if ((np.abs(intermediate_result.x - known.t) < 0.3) | switched_off).all():
+        t = intermediate_result.x
+        if known is not None and intermediate_result.fun * unit + zero > known.value:
+            on_plateau = (np.minimum(t, known.t) > bounds[:, 1] - _PLATEAU) | (
+                np.maximum(t, known.t) < bounds[:, 0] + _PLATEAU
+            )
+            if ((np.abs(t - known.t) < 0.5) | on_plateau).all():
                 raise StopIteration
 
     result = minimize(
@@ -75,19 +89,19 @@ def _descend(
         method="L-BFGS-B",
         bounds=bounds,
         callback=stop_at_known_minimum,
-        options={"ftol": 1e-13, "gtol": 1e-6, "maxiter": 200, "maxls": 12},
+        options={"ftol": 1e-12 / unit, "gtol": 2e-6 / unit, "maxiter": 200, "maxls": 12},
     )
-    return _Minimum(float(result.fun) + zero, result.x)
+    return _Minimum(float(result.fun) * unit + zero, result.x)
 
 
 def _snap_to_bounds(landscape: Landscape, best: _Minimum, bounds: np.ndarray) -> _Minimum:
     """Finish the slide along a flat direction, which a descent gives up at an arbitrary point."""
     low, high = bounds.T
     for end in (high, low):
-        for k in np.flatnonzero((np.abs(best.t - end) < 11) & (best.t != end)):
-            best = _accept(landscape, best, np.where(np.arange(len(low)) == k, end, best.t))
+        for k in np.flatnonzero((np.abs(best.t - end) < _PLATEAU) & (best.t != end)).tolist():
+            best = _accept(landscape, best, _with(best.t, k, end[k]))
     active = best.t < high
-    if active.any() and 0 < (room := (best.t - low)[active].min()) < 11:
+    if active.any() and 0 < (room := (best.t - low)[active].min()) < _PLATEAU:
         # As the noise vanishes, all the active λ fall together.
         best = _accept(landscape, best, np.maximum(best.t - room * active, low))
     return best

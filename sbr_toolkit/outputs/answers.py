@@ -77,7 +77,7 @@ def answer_of_evaluation(evaluation: Evaluation) -> tuple[str, list[str]]:
 
 
 def plain_number(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:#.4g}"
 
 
 def mean_scores(evaluation: Evaluation) -> pl.DataFrame:
