@@ -1,7 +1,7 @@
 """Python objects to sources: arrays, data frames and series."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -115,9 +115,7 @@ def _as_frame(data: Any, name: str, label: str) -> Any:
 class Inputs:
     """The arguments of `fit` or `predict`, as sources and side tables."""
 
-    def __init__(
-        self, sources: Any, outcome: Any = None, covariates: Any = None, missing: Sequence[str] = ()
-    ) -> None:
+    def __init__(self, sources: Any, outcome: Any = None, covariates: Any = None) -> None:
         if not isinstance(sources, Mapping) or not sources:
             raise InputError(
                 'Give the sources as a dictionary, such as {"snps": read("cohort.bed")}.'
@@ -138,10 +136,9 @@ class Inputs:
             given["covariates"] = (
                 covariates if is_table else _as_frame(covariates, "covariate", "covariates")
             )
-        settings = Settings({"missing": list(missing)})
-        made = {label: _convert(data, label, settings) for label, data in given.items()}
+        made = {label: _convert(data, label) for label, data in given.items()}
         for label in _joined_by_number(given, made):
-            made[label] = _convert(given[label], label, settings, by_index=True)
+            made[label] = _convert(given[label], label, by_index=True)
         self.side = [made.pop(label) for label in ("y", "covariates") if label in made]
         self.sources: dict[str, Source | SourceParts] = dict(
             zip(sources, made.values(), strict=True)
@@ -158,7 +155,7 @@ class Inputs:
                 raise InputError(f"y has {len(names)} columns of values. Give one.")
 
 
-def _convert(data: Any, label: str, settings: Settings, by_index: bool = False) -> Any:
+def _convert(data: Any, label: str, by_index: bool = False) -> Any:
     if isinstance(data, Source | SourceParts):
         return data
     if isinstance(data, str | os.PathLike):
@@ -166,7 +163,7 @@ def _convert(data: Any, label: str, settings: Settings, by_index: bool = False) 
     if is_pandas_plink_array(data):
         return source_of_array(data)
     if _is_pandas(data) or isinstance(data, pl.DataFrame | pl.LazyFrame | pl.Series):
-        return source_of_frame(_as_frame(data, "x0", label), label, settings, by_index)
+        return source_of_frame(_as_frame(data, "x0", label), label, Settings(), by_index)
     return _source_of_array(data, label)
 
 

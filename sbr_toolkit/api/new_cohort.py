@@ -12,7 +12,7 @@ from .conversion import Inputs
 
 
 def new_cohort(model: FittedModel, sources: Any, covariates: Any, join: str = "inner") -> Cohort:
-    inputs = Inputs(sources, None, covariates, model.missing_codes)
+    inputs = Inputs(sources, None, covariates)
     roles = Roles("optional", covariates=covariate_columns(model.covariates), join=join)
     return assemble(inputs.sources, inputs.side, roles)
 

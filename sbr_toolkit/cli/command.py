@@ -16,6 +16,7 @@ import typer
 
 from .._errors import InputError
 from .._notices import listening
+from .interrupts import INTERRUPTED
 from .terminal import Terminal, complain
 
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
@@ -96,7 +97,7 @@ def _explain(error: BaseException) -> tuple[int, str]:
     if isinstance(error, InputError):
         return 2, str(error)
     if isinstance(error, KeyboardInterrupt):
-        return 130, "Interrupted. Earlier results are unchanged."
+        return 130, INTERRUPTED
     if isinstance(error, MemoryError):
         return 2, f"Out of memory ({error}). Use fewer subjects or features, or allow more memory."
     if isinstance(error, OSError):

@@ -1,11 +1,17 @@
 """`sbr-toolkit gram`."""
 
 from .._notices import progress, recording
-from .options import DEFAULT_OUT, Data, Genotypes, Machine, Out
+from .options import DEFAULT_OUT, Data, Genotypes, Machine, NoReport, Out
 from .terminal import say
 
 
-def gram(data: Data, genotypes: Genotypes, machine: Machine, out: Out = DEFAULT_OUT) -> None:
+def gram(
+    data: Data,
+    genotypes: Genotypes,
+    machine: Machine,
+    no_report: NoReport = False,
+    out: Out = DEFAULT_OUT,
+) -> None:
     """Write each source's G/p as a GCTA binary relationship matrix."""
     from ..api.grams import Stopwatch, prepare_sources, require_memory
     from ..outputs.folder import staging

@@ -7,6 +7,7 @@ import typer
 from .._version import __version__
 from . import demo, evaluate, export, gram, plugins, predict, run, simulate
 from .command import command
+from .interrupts import exit_soon_after_a_signal
 
 # Plain help, because loading rich would double the time of --help.
 app = typer.Typer(
@@ -47,4 +48,5 @@ for _function in (
 
 
 def main() -> None:
+    exit_soon_after_a_signal()
     app(prog_name="sbr-toolkit")

@@ -45,12 +45,12 @@ def predict(
 
     with recording() as said, staging(out) as stage:
         model = read_model(model_path)
-        if model.missing_codes:
+        if model.outcome_codes:
             note(
-                f"As when the model was fitted, {', '.join(model.missing_codes)} in a table means "
+                f"As when the model was fitted, {', '.join(model.outcome_codes)} in a table means "
                 "missing."
             )
-        job = Job(replace(data, missing=[*model.missing_codes, *(data.missing or ())]), machine)
+        job = Job(replace(data, missing=[*model.outcome_codes, *(data.missing or ())]), machine)
         job.paths = {
             name: job.paths[name] for name in sources_to_use(model, job.paths, sparse, min_coverage)
         }

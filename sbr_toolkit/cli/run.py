@@ -64,7 +64,7 @@ def run(
                 train,
             )
             results = fit_cohort(cohort, plan, backend)
-            results.model.missing_codes = split_names(data.missing)
+            results.model.outcome_codes = split_names(data.missing)
             writing = time.perf_counter()
             with progress("Writing results"):
                 tables.write_table(stage / "predictions.tsv", results.predictions)

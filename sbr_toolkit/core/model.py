@@ -41,8 +41,8 @@ class FittedModel:
     loo: dict[str, float | None]
     sparsifier: str | None = None
     sparse_effects: np.ndarray | None = None
-    #: The --missing codes, which a new cohort's tables are likely to share.
-    missing_codes: list[str] = field(default_factory=list)
+    #: The --missing codes, for the outcome that a new cohort is scored against.
+    outcome_codes: list[str] = field(default_factory=list)
 
     def offsets_at(self, level: float | None) -> tuple[float, float]:
         if level is not None and level not in self.offsets:

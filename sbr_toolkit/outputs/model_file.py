@@ -31,10 +31,10 @@ _PLAIN_FIELDS = (
     "level",
     "loo",
     "sparsifier",
-    "missing_codes",
+    "outcome_codes",
 )
 _SOURCE_FIELDS = ("shrinkage", "variance_share", "variance_share_se", "kept")
-_FEATURE_FIELDS = ("kind", "centered", "levels", "width")
+_FEATURE_FIELDS = ("kind", "centered", "levels", "width", "missing_codes")
 _COLUMNS = {
     "feature": pl.String,
     "chromosome": pl.Categorical,

@@ -50,6 +50,7 @@ class Source(ABC):
 
     _kind = "numeric"
     _levels: dict[str, list[str]] | None = None
+    _missing_codes: tuple[str, ...] = ()
     _space: ImageSpace | None = None
     #: How messages refer to it: the path, when it was read from one.
     _label = "the source"

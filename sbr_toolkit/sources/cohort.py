@@ -86,7 +86,10 @@ def assemble(
     covariates = [
         outcomes.require_column(name, "--covariates", inputs)[0] for name in roles.covariates
     ]
-    group = outcomes.require_column(roles.group, "--group", inputs)[0] if roles.group else None
+    by_family = (roles.group or "").upper() == "FID" and any(i.source.family_ids for i in inputs)
+    group = None
+    if roles.group and not by_family:
+        group = outcomes.require_column(roles.group, "--group", inputs)[0]
     chosen = None
     if roles.outcome_use != "none":
         chosen = outcomes.choose_outcome(
@@ -99,7 +102,13 @@ def assemble(
     special = [*covariates, *([group] if group else []), *([chosen[0]] if chosen else [])]
 
     ids, excluded = _select(inputs, roles, paired, special)
-    outcome = outcomes.read_outcome(chosen[0], ids, roles.classes) if chosen else None
+    try:
+        outcome = outcomes.read_outcome(chosen[0], ids, roles.classes) if chosen else None
+    except InputError as error:
+        if roles.outcome_use != "optional":
+            raise
+        warn(f"The predictions are not scored. {error}")
+        outcome = None
     if outcome and chosen and chosen[1]:
         outcomes.check_agreement(outcome, chosen[1], ids, outcomes.column_names(inputs))
     if outcome:
@@ -112,7 +121,9 @@ def assemble(
         note(f"Joined {counted(len(ids), 'subject')}; left out {reasons}.")
 
     covariate_parts = _covariate_parts(covariates, ids)
-    groups = None
+    pedigree = _pedigree(inputs, ids)
+    # PLINK's FID of 0 means no family.
+    groups = [None if family == "0" else family for family, _ in pedigree] if by_family else None
     if group:
         keys = group.table.keys(group.place)
         groups = [keys[row] if row >= 0 else None for row in joining.row_index(group.input, ids)]
@@ -125,7 +136,7 @@ def assemble(
         outcome,
         train,
         excluded,
-        _pedigree(inputs, ids),
+        pedigree,
         list(anchor.rows),
         groups,
         [item.source for item in inputs],

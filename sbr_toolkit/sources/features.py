@@ -35,6 +35,8 @@ class FeatureSet:
     space: ImageSpace | None = None
     #: How many features the source had before any was dropped.
     width: int = 0
+    #: What meant missing in the training tables, and so does in a new cohort's.
+    missing_codes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.fill)

@@ -129,8 +129,17 @@ def prepare(
     elif not keep.all():
         table = table.filter(pl.Series(keep))
     levels = {key: value for source in sources for key, value in (source._levels or {}).items()}
+    codes = sorted({code for source in sources for code in source._missing_codes})
     features = FeatureSet(
-        kind, table, fill[:done], scale[:done], rules.center, levels, sources[0]._space, len(keep)
+        kind,
+        table,
+        fill[:done],
+        scale[:done],
+        rules.center,
+        levels,
+        sources[0]._space,
+        len(keep),
+        codes,
     )
     design = side_by_side(designs, len(parts[0].rows), backend)
     return Prepared(features, design, norms[:done], filters)

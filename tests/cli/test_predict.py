@@ -27,6 +27,11 @@ def test_predict_reproduces_run(cli, cohort, fitted):
     assert table.columns == cohort.table.columns
 
 
+def test_an_unreadable_outcome_does_not_stop_predictions(cli, cohort, fitted):
+    write_bed("new", cohort.counts, ["red", "green", "blue"] * 20)
+    assert cli(PREDICT).predicted == fitted and "not scored" in cli.stderr
+
+
 def test_one_subject_alone(cli, cohort, fitted):
     write_bed("new", cohort.counts[50:51], ids=["s50"])
     for name, columns in (("mri.csv", cohort.mri), ("cl.csv", cohort.clinical)):

@@ -178,6 +178,18 @@ def test_a_signal_while_writing(cli, cohort, number, status):
     assert (cli.run(cohort.flags) and contents()).keys() == before.keys()
 
 
+def test_ctrl_c_ends_a_step_that_python_cannot_interrupt(cli, cohort):
+    # Hashing stands in for LAPACK: it runs for many minutes without the interpreter.
+    patch = """if True:
+        import hashlib, os, threading, sbr_toolkit.api.pipeline as pipeline
+        def stuck(*_):
+            threading.Timer(0.3, os.kill, (os.getpid(), 2)).start()
+            hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
+        pipeline.fit_cohort = stuck"""
+    result = in_process("run --snps cohort", patch, timeout=300)
+    assert result.returncode == 130 and "Interrupted" in result.stderr
+
+
 def test_a_kill_between_two_renames_is_finished_by_the_next_command(cli, cohort):
     cli.run(cohort.flags)
     patch = (

@@ -62,6 +62,8 @@ FORMS = {
     "a row repeated": lambda rows: write_csv("t.csv", [*rows, rows[3]]),
     "a header repeated": lambda rows: write_csv("t.csv", [*rows[:9], rows[0], *rows[9:]]),
     "a column repeated": lambda rows: write_csv("t.csv", [[*row, row[1]] for row in rows]),
+    "a row of totals": lambda rows: write_csv("t.csv", [*rows, ["Total", "1200", "", "99"]]),
+    "dates as day numbers": lambda rows: write(exam_date=range(43_000, 43_024)),
     "id last": lambda rows: write_csv("t.csv", [[*row[1:], row[0]] for row in rows]),
     "levels in any case": lambda rows: write(sex=["F", "m", " M"] * 8),
 }
@@ -78,6 +80,22 @@ def test_outcome_is_found_in_any_case_or_near_names_are_listed(cli):
     write()
     assert cli(f"{RUN} --outcome AGE").summary["outcome"] == "age"
     cli.refuses(f"{RUN} --outcome aeg", "t.csv", "Did you mean age")
+
+
+@pytest.mark.parametrize("header", ["id,group,dose", "name,group,dose", "name,patient,dose"])
+def test_a_first_subject_without_numbers_is_never_taken_for_the_header(cli, header):
+    Path("t.csv").write_text(
+        f"{header}\na,patient,<2\n"
+        + "".join(f"s{k},{'patient' if k % 2 else 'control'},{k}\n" for k in range(9))
+    )
+    source = sbr.read("t.csv", id_column=header.split(",")[0])
+    assert source.ids[0] == "a" and len(source.features) == 2
+
+
+def test_a_stray_byte_in_utf8(cli):
+    write(sex=["é", "ü"] * 12)
+    Path("t.csv").write_bytes(Path("t.csv").read_bytes().replace(b"s03", b"s\xe903"))
+    cli.refuses(RUN, "t.csv, line 5", "encoding")
 
 
 def test_missing_codes(cli):

@@ -8,7 +8,7 @@ from scipy import stats
 import sbr_toolkit as sbr
 from sbr_toolkit.sources.genotypes import PackedDesign
 from tests.support.direct import hwe_scaled, standardised
-from tests.support.files import write_cohort, write_csv
+from tests.support.files import write_bed, write_cohort, write_csv
 
 
 def verdicts(cli):
@@ -55,6 +55,19 @@ def test_groups_stay_on_one_side_and_are_no_feature(cli, cohort):
         assert splits.group_by("split", "cage").agg(pl.col("set").n_unique())["set"].max() == 1
         assert cli.table("evaluation").filter(sources="clinical")["nonzero"].max() == 5
     cli.refuses("evaluate --snps cohort --clinical cl.csv --group site", "3 groups", "--folds")
+
+
+def test_the_fams_families_as_groups(cli, cohort):
+    write_bed("cohort", cohort.counts, cohort.y, families=[f"f{k // 20}" for k in range(60)])
+    held_out = (
+        cli("evaluate --no-report --snps cohort --group FID --folds 3")
+        .table("splits")
+        .filter(set="test")
+    )
+    assert (
+        sorted(held_out.group_by("split").agg("id")["id"].to_list())
+        == np.reshape(cohort.ids, (3, 20)).tolist()
+    )
 
 
 def test_noise_adds_nothing_and_the_interval_is_the_corrected_t(cli):

@@ -10,14 +10,15 @@ from itertools import chain, islice
 import numpy as np
 import polars as pl
 
-from ..._errors import InputError
-from ..._notices import note
+from ..._errors import InputError, counted
+from ..._notices import note, warn
 from ...sources.tables.cells import MISSING, tidy
 from ...sources.tables.identity import is_id_name
 from ...sources.tables.table import UNNAMED
 from .rows import Row
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.I)
 _LOOK_AHEAD = 60
 
 
@@ -55,34 +56,51 @@ def _is_word(cell: str) -> bool:
     return not _is_number(cell) and cell.strip().lower() not in MISSING
 
 
+def _filled(row: Row) -> int:
+    return sum(map(bool, map(str.strip, row.cells)))
+
+
 def _find_header(rows: list[Row]) -> int:
     """Skip titles, comments and `sep=` lines."""
     widths = Counter(_width(row.cells) for row in rows if not row.cells[0].startswith("#"))
     usual = max(widths.items(), key=lambda item: item[::-1])[0] if widths else 1
-    found = None
-    for place, row in enumerate(rows):
-        cells = [cell.strip() for cell in row.cells[:200]]
-        filled = sum(map(bool, map(str.strip, row.cells)))
-        comment = cells[0].startswith("##") or (cells[0].startswith("#") and filled < usual)
-        if comment or cells[0].startswith("sep=") or filled < min(max(2, usual / 2), usual):
-            continue
-        if found is None:
-            found = place
-        elif any(map(_is_number, cells)) or place > found + 3:
+
+    def could_be_header(row: Row) -> bool:
+        start = row.cells[0].strip()
+        if start.startswith(("##", "sep=")) or (start.startswith("#") and _filled(row) < usual):
+            return False
+        return _filled(row) >= min(max(2, usual / 2), usual)
+
+    candidates = [place for place, row in enumerate(rows) if could_be_header(row)] or [0]
+    found = candidates[0]
+    for place in candidates[1:4]:
+        if any(map(_is_number, rows[place].cells[:200])):
             break
-        # A title can have as many words as the table has columns. A usual id name settles it.
-        if any(map(is_id_name, cells)) and _width(row.cells) in (usual - 1, usual, usual + 1):
-            if (
-                found == place
-                or not any(map(is_id_name, rows[found].cells[:200]))
-                or filled >= usual
-            ):
-                found = place
-        elif place == found + 1 and filled >= usual and all(map(_is_word, cells)):
-            below = rows[place + 1 : place + 6]
-            if below and all(any(map(_is_number, later.cells[:200])) for later in below):
-                found = place
-    return found or 0
+        if _follows_a_title(rows[found], rows[place], rows[place + 1 :], usual):
+            found = place
+    return found
+
+
+def _follows_a_title(first: Row, row: Row, below: list[Row], usual: int) -> bool:
+    """A title can be as wide as the table. Doubt favours the first row, lest a subject be lost."""
+    names = [cell.strip() for cell in row.cells[:200]]
+    named = any(is_id_name(cell.strip()) for cell in first.cells[:200])
+    whole = _width(first.cells) == usual
+    # `patient` is a usual name for the id column, but also a value, and then it comes again.
+    later = {
+        cell.strip() for other in below if other.cells != row.cells for cell in other.cells[:200]
+    }
+    if any(is_id_name(name) and name not in later for name in names):
+        return abs(_width(row.cells) - usual) <= 1 and not (named and whole)
+    numeric_below = bool(below) and all(
+        any(map(_is_number, other.cells[:200])) for other in below[:5]
+    )
+    return (
+        numeric_below
+        and not (named or whole)
+        and _filled(row) >= usual
+        and all(map(_is_word, names))
+    )
 
 
 def _is_data(first: list[str], below: list[Row]) -> bool:
@@ -150,10 +168,9 @@ def arrange(
     elif any(_width(row.cells) > len(names) for row in below):
         names = first.cells
     names = [unicodedata.normalize("NFC", name) for name in tidy(pl.Series(names, dtype=pl.String))]
-    plink_style = [name.upper().lstrip("#") for name in names[:2]] == ["FID", "IID"]
+    plink_style = {"FID", "IID"} <= {name.upper().lstrip("#") for name in names}
     plink_style |= names[0].upper() == "#IID" or (spaced and names[0] == "IID")
-    if plink_style:
-        names[0] = names[0].lstrip("#")
+    names = [name.lstrip("#") if name.upper() in ("#FID", "#IID") else name for name in names]
     cells, lines = _body(chain(below, rows), len(names), first, label, resplit)
     names = [name or (f"(column {k + 1})" if k else UNNAMED) for k, name in enumerate(names)]
     return Grid(names, cells, lines, plink_style)
@@ -186,15 +203,21 @@ def _body(
     for line, cells in rows:
         if line != header.line and cells == header.cells and not _is_number(cells[-1]):
             continue  # files joined with `cat` repeat the header
+        if _SUMMARY.fullmatch(cells[0].strip()):
+            warn(
+                f"{label}, line {line}: the row '{cells[0].strip()}' sums up the others, and is "
+                "left out."
+            )
+            continue
         if len(cells) != width:
             if cells[0].startswith("#"):
                 continue
             fitting = [c for c in [cells, *resplit(line)] if _width(c) <= width <= len(c)]
             if not fitting:
                 raise InputError(
-                    f"{label}, line {line}: {len(cells):,} cells, where line {header.line} has "
-                    f"{width:,}. Mend or remove that line: write NA for a missing value, and put "
-                    "quotes around text that holds the separator."
+                    f"{label}, line {line}: {counted(len(cells), 'cell')}, where line "
+                    f"{header.line} has {width:,}. Mend or remove that line: write NA for a "
+                    "missing value, and put quotes around text that holds the separator."
                 )
             cells = fitting[0][:width]
         pending += cells

@@ -80,6 +80,14 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _decode_code_page(content: bytes, label: str, owner: str) -> str:
+    mixed = content.decode("utf-8", "replace")
+    faults = mixed.count("\ufffd")
+    if len(re.findall(r"[^\0-\x7f\ufffd]", mixed)) > faults:
+        line = mixed.count("\n", 0, mixed.index("\ufffd")) + 1
+        raise InputError(
+            f"{label}, line {line}: a byte that is not UTF-8, in a file that otherwise is. Type "
+            f"that line again, or name the encoding with --option {owner}.encoding=NAME."
+        )
     encoding = "cp1252"
     # Western text has lone accented letters. Whole words of them mean another script.
     if re.search(rb"[\x80-\xff]{4}", content):

@@ -20,7 +20,8 @@ _DATE = (
 )
 # A number with a unit, an accountant's negative, or one that no rule could read.
 _ALMOST_A_NUMBER = r"^(?:[$€£]\s*-?[\d.,]+|-?[\d.,]+\s*[%$€£]|\([\d.,]+\)|-?\d+[.,]\d+\s*[^\d\s]+)$"
-_PEDIGREE = {"fid", "pat", "mat", "sid"}
+_DATE_NAME = r"(?i)(^|[\W_]|exam|user|scan|birth|visit)(date|dob)($|[\W_\d])"
+_PEDIGREE = {"PAT", "MAT", "SID"}
 _LIKELY_CODES = (-1, -4, -9, -99, -999, -9999, 999, 9999)
 
 
@@ -34,8 +35,10 @@ def kind_of(table: Table, column: int, rows: np.ndarray) -> str:
         return "row numbers"
     if name == UNNAMED or re.fullmatch(r"\(column \d+\)", name):
         return "unnamed"
-    if is_id_name(name) or name.lower() in _PEDIGREE:
+    if is_second_id(table, column):
         return "a second id"
+    if re.search(_DATE_NAME, name) and not (table.numbers[rows, column] < 10_000).any():
+        return "dates"  # a spreadsheet's day numbers, or 20200115
     if not (states == WORD).any():
         return NUMBERS
     words = table.cells(column).gather(rows[states == WORD])
@@ -47,6 +50,14 @@ def kind_of(table: Table, column: int, rows: np.ndarray) -> str:
     if distinct > max(present / 2, 5) or words.str.len_chars().sum() > 40 * len(words):
         return "free text or a second id"
     return LEVELS
+
+
+def is_second_id(table: Table, column: int) -> bool:
+    """A column called `patient` or `sample` may hold a few levels, and not ids."""
+    name = table.names[column]
+    if name.upper() == "FID" or (table.plink_style and name in _PEDIGREE):
+        return True
+    return is_id_name(name) and table.cells(column).n_unique() > min(5, len(table) / 3)
 
 
 def _mostly(words: pl.Series, pattern: str) -> bool:

@@ -105,7 +105,7 @@ class TableSource(Source):
         return [column for column in range(len(self.table.names)) if column not in taken]
 
     def is_bookkeeping(self, column: int) -> bool:
-        return is_id_name(self.table.names[column]) or is_row_number(self.table, column)
+        return kinds.is_second_id(self.table, column) or is_row_number(self.table, column)
 
     @property
     def _n_subjects(self) -> int:
@@ -130,7 +130,9 @@ class TableSource(Source):
 
     def _numeric(self, request: Request) -> Source:
         if request.known is not None:
-            return self._encode_like(request.known, request.rows)
+            coded = self._changed()
+            coded.table = self.table.without_codes(request.known.missing_codes)
+            return coded._encode_like(request.known, request.rows)
         assert request.training_rows is not None
         return self._encode_for_training(request.rows, request.training_rows)
 
@@ -194,7 +196,7 @@ class TableSource(Source):
             block = self._indicators(column, own, rows)
             values[rows, starts[column] : starts[column] + block.shape[1]] = block
         source = ArraySource(values, self.ids, features)
-        source._label = self._label
+        source._label, source._missing_codes = self._label, tuple(self._settings.names("missing"))
         source._levels = {names[column]: own for column, own in levels.items()}
         return source
 
