@@ -33,7 +33,7 @@ NEEDS = {
 # .ci/run runs `make demo`, `make test` and the quick benchmark in full.
 SHORTER = {
     "make ": f"make --dry-run -C {ROOT} ",
-    "python -m pytest": f"python -m pytest --collect-only -q --rootdir {ROOT} -c {ROOT}/pyproject.toml",
+    "python -m pytest": f"python -m pytest --collect-only -q -c {ROOT}/pyproject.toml",
     "python -m benchmarks": "python -m benchmarks help --quick #",
     "paper_study.py": "paper_study.py --repetitions 1 --variants 200 --sizes 40 --test-subjects 20",
     "tests/properties": f"{ROOT}/tests/properties",
