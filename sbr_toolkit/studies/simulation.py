@@ -171,6 +171,10 @@ def write_demo(folder: Path, seed: int = 0) -> None:
         "\n".join(sorted(generator.choice(ids, 600, replace=False))) + "\n"
     )
     _table(ids, np.round(2.5 + 0.2 * regions, 3), "region").write_csv(folder / "mri.csv")
-    pl.DataFrame({"id": ids, "age": age, "sex": sex, "education": education}).write_csv(
-        folder / "cl.csv"
-    )
+    unrelated = {
+        "bmi": np.round(generator.normal(26, 4, n), 1),
+        "smoker": generator.choice(["no", "yes"], n),
+        "site": generator.choice(["north", "south", "east", "west"], n),
+    }
+    clinical = {"id": ids, "age": age, "sex": sex, "education": education, **unrelated}
+    pl.DataFrame(clinical).write_csv(folder / "cl.csv")
