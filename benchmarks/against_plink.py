@@ -72,8 +72,9 @@ def hlc(bench: Bench) -> None:
         (bench.folder / f"HLC-all{suffix}").write_bytes(
             gzip.decompress(Path(f"{HLC}{suffix}.gz").read_bytes())
         )
-    # Both programs get the same variants: the autosomal ones that vary.
-    keep = ["--autosome", "--mac", 1, "--nonfounders", "--geno", 0.1, "--make-bed"]
+    # Both programs get the same variants: the autosomal ones that vary. The Hardy-Weinberg
+    # filter removes those where everyone is heterozygous, which PLINK would count and we would not.
+    keep = ["--autosome", "--mac", 1, "--nonfounders", "--geno", 0.1, "--hwe", 1e-80, "--make-bed"]
     measure(["plink2", "--bfile", bench.folder / "HLC-all", *keep, "--out", bench.folder / "HLC"])
     compare_grams(bench, "HLC", bench.folder / "HLC", "--nonfounders")
 

@@ -33,6 +33,9 @@ def measure(command: list[Any], **keywords: Any) -> Measurement:
         process = psutil.Popen(
             list(map(str, command)), stdout=log, stderr=subprocess.STDOUT, **keywords
         )
+        # Sampling takes processor time, which a short command would notice.
+        while process.poll() is None and time.perf_counter() - start < 0.5:
+            time.sleep(0.002)
         while process.poll() is None:
             with suppress(psutil.Error):
                 # Debian's plink2 is a script that starts the real program.
@@ -41,7 +44,7 @@ def measure(command: list[Any], **keywords: Any) -> Measurement:
                     max(own, usage.rss - getattr(usage, "shared", 0)),
                     max(everything, usage.rss),
                 )
-                process.wait(0.1 if time.perf_counter() - start > 1 else 0.005)
+                process.wait(0.1)
         seconds = time.perf_counter() - start
         log.seek(0)
         output = log.read()

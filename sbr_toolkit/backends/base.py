@@ -84,9 +84,13 @@ class Backend(Part, ABC):
     def active(self) -> Iterator[None]:
         """Surrounds each piece of work."""
         import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
-        from threadpoolctl import threadpool_limits
+        from threadpoolctl import ThreadpoolController
 
-        with threadpool_limits(self.threads):
+        # SciPy's wheels bring a second BLAS. It gets only light work, and its idle threads would
+        # spin on the cores that NumPy's need.
+        pools = ThreadpoolController()
+        scipys = [pool["filepath"] for pool in pools.info() if "scipy.libs" in pool["filepath"]]
+        with pools.limit(limits=self.threads), pools.select(filepath=scipys).limit(limits=1):
             yield
 
     def close(self) -> None:

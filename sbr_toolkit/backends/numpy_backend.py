@@ -6,11 +6,7 @@ from .base import Array, Backend
 
 
 class NumpyBackend(Backend):
-    """The processor, in threads.
-
-    Products and factorisations all use NumPy's BLAS where they can. NumPy and SciPy each ship
-    their own, and the idle threads of one slow the other down for a while after each call.
-    """
+    """The processor, in threads. All heavy work goes to NumPy's BLAS, and none to SciPy's."""
 
     name = "numpy"
     xp = np
@@ -32,7 +28,7 @@ class NumpyBackend(Backend):
 
         if right.size == 0:
             return right.copy()
-        if right.ndim == 2 and len(lower) <= _LEAF:
+        if right.ndim == 2 and (len(lower) <= _LEAF or right.shape[1] >= len(lower)):
             inverse = _triangular_inverse(lower)
             return (inverse.T if transpose else inverse) @ right
         return solve_triangular(lower, right, trans=int(transpose), lower=True, check_finite=False)

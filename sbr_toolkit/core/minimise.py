@@ -24,14 +24,18 @@ class _Minimum(NamedTuple):
     t: np.ndarray
 
 
-def search(landscape: Landscape, bounds: np.ndarray, starts: list[np.ndarray] | None) -> np.ndarray:
+def search(
+    landscape: Landscape, bounds: np.ndarray, starts: list[np.ndarray] | None, descents: int
+) -> np.ndarray:
+    """Descend from up to `descents` starts, and again from any probe that is lower still."""
     low, high = bounds.T
     middle, free = (low + high) / 2, np.flatnonzero(high > low)
     if not len(free):
         return middle
     best = None
     # Together the sources explain half of the variance, and then nearly all of it.
-    for start in starts or [middle + np.log(len(free)), middle - 2.5]:
+    starts = starts or [middle + np.log(len(free)), middle - 2.5]
+    for start in starts[:descents]:
         found = _descend(landscape, np.clip(start, low, high), bounds, best)
         best = found if best is None or found.value < best.value - _SAME_VALUE else best
     assert best is not None
@@ -43,6 +47,7 @@ def search(landscape: Landscape, bounds: np.ndarray, starts: list[np.ndarray] | 
             probes += [
                 np.clip(best.t + shift * (best.t < high), low, high) for shift in _JOINT_PROBES
             ]
+        probes += [np.clip(start, low, high) for start in starts[descents:]]
         probes = [t for t in probes if np.abs(t - best.t).max() > 1.5]
         values = [landscape.value(t) for t in probes]
         if not values or min(values) >= best.value - _SAME_VALUE:

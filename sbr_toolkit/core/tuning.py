@@ -16,6 +16,7 @@ from .regression import Point, Regression
 
 #: λ stays within this factor of its source's unit.
 _REACH = np.log(1e6)
+_MANY_SUBJECTS = 500
 
 
 class TuningProblem:
@@ -86,7 +87,9 @@ class TuningProblem:
         for name, level in fixed.items():
             bounds[self.names.index(name)] = np.log(level)
         self._objective = landscape.value
-        return np.exp(search(landscape, bounds, starts))
+        # Where every step is a large factorisation, the second start is only probed.
+        costly = isinstance(self._algebra, DenseAlgebra) and self.n_subjects > _MANY_SUBJECTS
+        return np.exp(search(landscape, bounds, starts, descents=1 if costly else 2))
 
     def _best(self, name: str, free: bool = False) -> np.ndarray:
         """The `ml` or `cv` estimate, found once. With `free`, fixed λ are ignored."""
