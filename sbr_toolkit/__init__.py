@@ -7,27 +7,30 @@ The public API is what this module, `plugin`, `plugin.testing`, `plots` and `skl
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pluggy import HookimplMarker
-
 from ._errors import InputError, SBRWarning
 from ._version import __version__
 
 if TYPE_CHECKING:
+    from ._marker import hookimpl
     from .api.fitting import fit
     from .api.model import Model, load
     from .api.reading import read
 
 __all__ = ["InputError", "Model", "SBRWarning", "__version__", "fit", "hookimpl", "load", "read"]
 
-hookimpl = HookimplMarker("sbr_toolkit")
-
 # Imported on first use, so that `sbr-toolkit --help` never waits for NumPy.
-_HOMES = {"fit": "fitting", "Model": "model", "load": "model", "read": "reading"}
+_HOMES = {
+    "fit": "api.fitting",
+    "Model": "api.model",
+    "load": "api.model",
+    "read": "api.reading",
+    "hookimpl": "_marker",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(import_module(f".api.{_HOMES[name]}", __name__), name)
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
     if name in ("plots", "plugin", "sklearn"):
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

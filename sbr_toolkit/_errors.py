@@ -1,6 +1,5 @@
 """The one error and the one warning that users meet, and helpers for their wording."""
 
-import difflib
 from collections.abc import Iterable
 from importlib import import_module
 from types import ModuleType
@@ -27,6 +26,8 @@ def counted(number: int, noun: str) -> str:
 
 def suggestion(wanted: str, names: Iterable[str]) -> str:
     """A sentence with the names nearest to a name that was not found."""
+    import difflib
+
     spellings = {name.casefold(): name for name in names}
     near = difflib.get_close_matches(wanted.casefold(), list(spellings)[:20_000], n=4)
     if near:

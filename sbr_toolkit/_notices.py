@@ -1,6 +1,5 @@
 """How library code reports notes, warnings and progress without knowing about a terminal."""
 
-import logging
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -15,6 +14,8 @@ class Listener:
     """The default for Python callers: the logger, the warnings module and no progress bars."""
 
     def note(self, message: str) -> None:
+        import logging
+
         logging.getLogger("sbr_toolkit").info(message)
 
     def warn(self, message: str) -> None:

@@ -12,8 +12,9 @@ from .api.conversion import Inputs
 from .api.model import Model
 from .api.pipeline import fit_cohort
 from .plugin._registry import Registry
-from .sources.cohort import Roles, assemble
+from .sources.cohort import assemble
 from .sources.prepare import Preparation
+from .sources.selection import Roles
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin

@@ -6,8 +6,9 @@ from typing import Any
 
 from .._notices import recording
 from ..plugin._registry import Registry
-from ..sources.cohort import Roles, assemble
+from ..sources.cohort import assemble
 from ..sources.prepare import Preparation
+from ..sources.selection import Roles
 from . import plan as planning
 from .conversion import Inputs
 from .model import Model

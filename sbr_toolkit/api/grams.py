@@ -9,15 +9,18 @@ import numpy as np
 from .._errors import InputError
 from .._notices import progress
 from ..backends.base import Backend
-from ..backends.resources import format_size
+from ..backends.resources import available_memory, format_size
 from ..core.regression import Kernel, is_narrow
 from ..sources.cohort import Cohort
 from ..sources.prepare import Preparation, Prepared, load, prepare, warm_up
 
+# A mean, a scale, a norm, a coefficient and their temporaries, beside the variant table.
+_BYTES_PER_VARIANT = 120
+
 
 def matrices_needed(n_sources: int) -> int:
     """Each Gram and its projection, and the workspace of a factorisation."""
-    return 2 * n_sources + 6
+    return 2 * n_sources + 8
 
 
 def require_memory(n: int, matrices: int, backend: Backend) -> None:
@@ -42,10 +45,22 @@ class Stopwatch:
         self.seconds[step] = self.seconds.get(step, 0.0) + time.perf_counter() - start
 
 
+def _require_room_for_variants(cohort: Cohort, backend: Backend) -> None:
+    sources = (part.source for parts in cohort.sources.values() for part in parts)
+    count = sum(source.shape[1] for source in sources if source._kind == "genotype")
+    free = available_memory(backend.memory)
+    if count * _BYTES_PER_VARIANT > free:
+        raise InputError(
+            f"{count:,} variants need about {format_size(count * _BYTES_PER_VARIANT)} more memory, "
+            f"and {format_size(free)} is available. Allow more, or thin the fileset with PLINK."
+        )
+
+
 def prepare_sources(
     cohort: Cohort, rows: np.ndarray, rules: Preparation, backend: Backend, timing: Stopwatch
 ) -> dict[str, Prepared]:
     """Prepare every source from the subjects in `rows`."""
+    _require_room_for_variants(cohort, backend)
     loaded, prepared = {}, {}
     with timing("read"):
         # Tables first, so that a bad cell is reported before the images are read.

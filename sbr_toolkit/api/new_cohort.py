@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..core.model import FittedModel
-from ..sources.cohort import Cohort, Roles, assemble
+from ..sources.cohort import Cohort, assemble
 from ..sources.covariates import covariate_columns
+from ..sources.selection import Roles
 from .conversion import Inputs
 
 

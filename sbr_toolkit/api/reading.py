@@ -65,7 +65,9 @@ def read_source(
             key: value for key, value in own.items() if key != "id_pattern" or not pattern_here
         }
         common = {
-            key: value for key, value in shared.items() if key in reader.options or key[0] == "_"
+            key: value
+            for key, value in shared.items()
+            if key in reader.options or (key == "_memory" and isinstance(reader, TableReader))
         }
         settings = Settings({**common, **settings_for(reader, declared, name)}, name)
         for source in reader._read_all(paths, settings):

@@ -45,7 +45,7 @@ def evaluate(
     from ..outputs import answers, tables
     from ..outputs.folder import staging
     from ..outputs.summary import FORMAT, write_json
-    from ..sources.cohort import Roles
+    from ..sources.selection import Roles
     from ..studies import evaluation as study
     from ..studies.splits import Splitting
     from .job import Job

@@ -17,7 +17,7 @@ def gram(
     from ..outputs.folder import staging
     from ..outputs.grm import write_grm
     from ..outputs.summary import FORMAT, write_json
-    from ..sources.cohort import Roles
+    from ..sources.selection import Roles
     from .job import Job
 
     with recording() as said, staging(out) as stage:

@@ -19,10 +19,11 @@ from ..plugin._registry import Registry
 from ..readers.images.source import ImageSource
 from ..readers.tables.lists import read_id_list, read_variant_list
 from ..sources.base import check_source_name, parts_of
-from ..sources.cohort import Cohort, Roles, assemble
+from ..sources.cohort import Cohort, assemble
 from ..sources.joining import Input
 from ..sources.outcome import column_names
 from ..sources.prepare import Preparation
+from ..sources.selection import Roles
 from ..sources.tables.source import TableSource, parse_conditions
 from .options import Data, Genotypes, Machine, Method
 

@@ -38,8 +38,8 @@ def predict(
     from ..outputs.folder import staging
     from ..outputs.model_file import read_model
     from ..outputs.summary import FORMAT, write_json
-    from ..sources.cohort import Roles
     from ..sources.covariates import covariate_columns
+    from ..sources.selection import Roles
     from .job import Job
     from .results import show_accuracy
 

@@ -45,7 +45,7 @@ def run(
     from ..outputs.folder import staging
     from ..outputs.model_file import write_model
     from ..outputs.summary import summarise, write_json
-    from ..sources.cohort import Roles
+    from ..sources.selection import Roles
     from .job import Job
     from .results import show_fit
 

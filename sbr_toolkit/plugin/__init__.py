@@ -1,7 +1,7 @@
 """The plugin API. docs/plugins.md has a tutorial."""
 
-from .. import hookimpl
 from .._errors import InputError
+from .._marker import hookimpl
 from .._notices import note, warn
 from .._settings import Settings
 from ..backends.base import Backend

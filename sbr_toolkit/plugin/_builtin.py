@@ -1,6 +1,6 @@
 """The built-in parts, registered as any plugin's are."""
 
-from .. import hookimpl
+from .._marker import hookimpl
 from ..backends.cupy_backend import CupyBackend
 from ..backends.numpy_backend import NumpyBackend
 from ..readers.images.reader import NiftiReader

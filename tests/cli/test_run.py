@@ -134,6 +134,11 @@ def test_bad_usage_leaves_earlier_results_whole(cli, cohort, flags, message):
     assert contents() == before
 
 
+def test_too_many_variants_for_the_memory(cli):
+    write_bed("wide", np.zeros((12, 50_000)), np.arange(12))
+    cli.refuses("run --snps wide --memory 5M", "50,000 variants")
+
+
 def test_too_many_subjects_for_the_memory(cli):
     write_bed("big", np.zeros((3000, 1)), np.arange(3000))
     cli.refuses("run --snps big --memory 500M", "3,000 subjects", "The largest n that fits is")

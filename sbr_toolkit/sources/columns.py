@@ -1,0 +1,93 @@
+"""Which of the tables' columns are features, and which are covariates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._errors import InputError, counted, listing
+from .._notices import warn
+from . import joining
+from .base import Part
+from .joining import Input
+from .outcome import Column
+from .tables.cells import EMPTY, WORD
+from .tables.source import TableSource
+
+
+def covariates_of(covariates: Sequence[Column], ids: list[str]) -> list[Part]:
+    parts = []
+    for column in {column.name: column for column in covariates}.values():
+        assert isinstance(column.input.source, TableSource)
+        rows = joining.row_index(column.input, ids)
+        absent = np.count_nonzero((rows < 0) | (column.table.states[rows, column.place] == EMPTY))
+        if absent:
+            warn(
+                f"The covariate '{column.name}' is missing for {counted(int(absent), 'subject')}: "
+                "the training mean stands in."
+            )
+        parts.append(Part(column.input.source.only([column.place]), rows))
+    return parts
+
+
+def feature_parts(
+    inputs: Sequence[Input], special: Sequence[Column], ids: list[str], drop_empty: bool
+) -> dict[str, list[Part]]:
+    """Each source's parts, without the columns that have another role or stand twice."""
+    parts: dict[str, list[Part]] = {}
+    for item in inputs:
+        if not item.required:
+            continue
+        source, rows = item.source, joining.row_index(item, ids)
+        earlier = parts.setdefault(item.owner, [])
+        if isinstance(source, TableSource):
+            found = (source.table.find(column.name) for column in special)
+            source = source.without(index for index in found if index is not None)
+            source = source.without(_repeated_columns(source, rows, earlier, ids))
+            if drop_empty and not source.value_columns:
+                continue
+        earlier.append(Part(source, rows))
+    empty = [name for name in parts if not parts[name]]
+    if empty and len(empty) == len(parts):
+        raise InputError(
+            f"{listing(item.label for item in inputs)} has no column left to predict from. Add a "
+            "source."
+        )
+    if empty:
+        warn(f"'{listing(empty)}' has no column left to be a feature, so it is not a source.")
+    return {name: own for name, own in parts.items() if own}
+
+
+def _repeated_columns(
+    source: TableSource, rows: np.ndarray, earlier: Sequence[Part], ids: list[str]
+) -> list[int]:
+    """Columns that an earlier part of the source has too. Their values must agree."""
+    repeated, table = [], source.table
+    for other, other_rows in earlier:
+        if not isinstance(other, TableSource):
+            continue
+        places = {other.table.names[column]: column for column in other.value_columns}
+        both = np.flatnonzero((rows >= 0) & (other_rows >= 0))
+        for column in source.value_columns:
+            twin = places.get(table.names[column])
+            if twin is None:
+                continue
+            repeated.append(column)
+            if source.is_bookkeeping(column):
+                continue
+            mine, theirs = (
+                table.numbers[rows[both], column],
+                other.table.numbers[other_rows[both], twin],
+            )
+            differ = ~np.isclose(mine, theirs, rtol=1e-9, atol=0, equal_nan=True)
+            if (table.states[:, column] >= WORD).any() or other.table.has_words(twin):
+                keys, other_keys = table.keys(column), other.table.keys(twin)
+                differ = np.array([keys[rows[i]] != other_keys[other_rows[i]] for i in both], bool)
+            if differ.any():
+                subject = both[np.argmax(differ)]
+                raise InputError(
+                    f"{table.place(rows[subject], column)} differs from "
+                    f"{other.table.place(other_rows[subject], twin)}, for the subject "
+                    f"{ids[subject]}. Rename one of the columns, or use --drop "
+                    f"'{table.names[column]}'."
+                )
+    return repeated

@@ -1,0 +1,116 @@
+"""Who is in the cohort, who is fitted on, and why the rest are not."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import InputError, counted, listing
+from .._notices import warn
+from . import joining
+from . import outcome as outcomes
+from .joining import IdList, Input
+from .outcome import FEWEST_SUBJECTS, Column, Outcome
+from .tables.source import TableSource
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Which subjects and columns play which part."""
+
+    #: "required" to fit; "scored", or "optional" if it may be absent, to predict; else "none".
+    outcome_use: str = "required"
+    outcome: str | None = None
+    classes: dict[str, float] | None = None
+    covariates: Sequence[str] = ()
+    group: str | None = None
+    train: IdList | None = None
+    keep: IdList | None = None
+    remove: IdList | None = None
+    join: str = "inner"
+    duplicates: str = "error"
+    fewest: int = FEWEST_SUBJECTS
+
+    @property
+    def predicting(self) -> bool:
+        return self.outcome_use in ("scored", "optional")
+
+    def __post_init__(self) -> None:
+        if self.join not in ("inner", "outer"):
+            raise InputError(f"--join is {self.join!r}. Give inner or outer.")
+        if self.duplicates not in ("error", "drop", "first"):
+            raise InputError(f"--duplicates is {self.duplicates!r}. Give error, drop or first.")
+
+
+def select_subjects(
+    inputs: Sequence[Input], roles: Roles, paired: bool, special: Sequence[Column]
+) -> tuple[list[str], dict[str, str]]:
+    """The subjects of the cohort, and the reason for each id that is not one."""
+    required = [item for item in inputs if item.required] or inputs
+    everyone = list(dict.fromkeys(key for item in inputs for key in item.keys if key))
+    excluded: dict[str, str] = {}
+    for option, listed in (("--keep", roles.keep), ("--remove", roles.remove), ("", roles.train)):
+        if listed is None:
+            continue
+        named = dict.fromkeys(joining.keys_of(listed, paired))
+        strangers = named.keys() - set(everyone)
+        if len(strangers) == len(named):
+            message = (
+                f"{listed.label} shares no ids with the data: it has "
+                f"{listing(list(named)[:3]) or 'none'} where {inputs[0].label} has "
+                f"{listing(everyone[:3])}. Write the ids in the same way."
+            )
+            if option != "--remove":
+                raise InputError(message)
+            warn(message)
+        for key in everyone if option else ():
+            if (key in named) != (option == "--keep"):
+                excluded.setdefault(key, "in --remove" if key in named else "not in --keep")
+        excluded.update({key: f"only in {listed.label}" for key in named if key in strangers})
+
+    typed = [set(item.keys) for item in inputs]
+    for key in everyone:
+        lacking = [item for item in required if key not in item.rows]
+        for item, keys in zip(inputs, typed, strict=True):
+            if key in keys and key not in item.rows and isinstance(item.source, TableSource):
+                conditions = " and ".join(item.source.conditions)
+                excluded.setdefault(key, f"with no row where {conditions} in {item.label}")
+        if lacking and (roles.join == "inner" or len(lacking) == len(required)):
+            excluded.setdefault(key, f"absent from {listing((item.label for item in lacking), 3)}")
+
+    for item in inputs:
+        columns = [column.place for column in special if column.input is item]
+        if isinstance(item.source, TableSource) and item.required:
+            columns = sorted({*columns, *item.source.value_columns})
+        subjects = [key for key in everyone if key not in excluded]
+        for key in joining.settle_repeats(item, subjects, columns, roles.duplicates):
+            excluded[key] = f"with conflicting rows in {item.label}"
+    ids = [key for key in everyone if key not in excluded]
+    if not ids:
+        reasons = listing(f"{n:,} {why}" for why, n in Counter(excluded.values()).most_common())
+        raise InputError(
+            f"No subject is left: {reasons}. Check the ids and filters, or use --join outer."
+        )
+    return ids, excluded
+
+
+def training_subjects(
+    ids: list[str], outcome: Outcome | None, roles: Roles, paired: bool, excluded: dict[str, str]
+) -> np.ndarray:
+    if roles.predicting:
+        return np.zeros(0, np.int64)
+    chosen = np.ones(len(ids), bool)
+    if roles.train:
+        named = set(joining.keys_of(roles.train, paired))
+        chosen = np.array([key in named for key in ids])
+        if lost := sorted(named & excluded.keys()):
+            warn(
+                f"{roles.train.label}: {counted(len(lost), 'id')} not in the joined data "
+                f"({listing(lost)})."
+            )
+    if outcome is None:
+        return np.flatnonzero(chosen)
+    train = np.flatnonzero(chosen & ~np.isnan(outcome.values))
+    outcomes.check_trainable(outcome, train, roles.fewest)
+    return train
