@@ -1,5 +1,7 @@
 # Each target builds its own environment, so it needs only Python.
 PYTHON ?= python3
+# Packages are compiled as they are first imported, which must then be cached.
+unexport PYTHONDONTWRITEBYTECODE
 PLUGINS = ./plugins/gcv ./plugins/pgen ./plugins/threshold
 PROJECTS = pyproject.toml $(wildcard plugins/*/pyproject.toml plugins/*/*.py)
 

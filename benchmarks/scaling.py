@@ -29,14 +29,14 @@ def scale(bench: Bench) -> None:
     tenfold(
         bench,
         "`run`, 759 × {} SNPs",
-        1_000_000,
+        100_000,
         lambda p: run_on(bench, cohorts.cohort(bench.folder, 759, p, 0.01), ()),
     )
     tenfold(
         bench,
-        "`run`, {} × 40,000 SNPs",
-        759,
-        lambda n: run_on(bench, cohorts.cohort(bench.folder, n, 40_000, 0.01), ()),
+        "`run`, {} × 10,000 SNPs",
+        500,
+        lambda n: run_on(bench, cohorts.cohort(bench.folder, n, 10_000, 0.01), ()),
     )
 
 

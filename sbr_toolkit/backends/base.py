@@ -78,7 +78,7 @@ class Backend(Part, ABC):
         """How many columns of floats to handle at a time."""
         budget = min(_BLOCK_BYTES, (self.memory or 1 << 60) // 32)
         # Narrow blocks would spend their time adding n × n results.
-        return max(budget // (8 * max(n_rows, 1)), min(2 * n_rows, 2048), 1)
+        return max(budget // (8 * max(n_rows, 1)), min(2 * n_rows, 8192), 1)
 
     @contextmanager
     def active(self) -> Iterator[None]:

@@ -24,7 +24,7 @@ from .passes import rows_to_unpack
 from .unpacking import Unpacker, aligned
 
 # A weight shared by fewer variants than this costs more here than in BLAS.
-_SMALLEST_CLASS = 2
+_SMALLEST_CLASS = 8
 # Sorting a stretch at a time bounds the memory, and keeps reads close together in the file.
 _STRETCH = 1 << 21
 _PRODUCTS_PER_TASK = 2e10
