@@ -237,7 +237,8 @@ def test_broken_tables(cli, damage, message):
 
 def test_a_table_too_large_for_memory_is_refused(cli):
     Path("t.csv").write_text("id,y\n" + "a,1\n" * 500_000)
-    cli.refuses(f"{RUN} --memory 10M", "t.csv", "--memory")
+    cli.refuses(f"{RUN} --memory 10M", "t.csv", "of text", "--memory")
+    cli.refuses(f"{RUN} --memory 60M", "t.csv", "cells", "--memory")
 
 
 @pytest.mark.parametrize(

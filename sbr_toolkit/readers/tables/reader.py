@@ -19,7 +19,7 @@ from ..base import Reader
 from . import frames
 from .layout import Grid, arrange
 from .rows import SEPARATORS, SPACES, find_separator, split_rows, split_spaces
-from .text import decode, read_bytes, split_lines
+from .text import decode, read_bytes, require_room_for_cells, split_lines
 
 IMAGE_PATH = r"(?i)\.(?:nii(?:\.gz)?|hdr|img|mgz|mgh)$"
 TABLE_OPTIONS = {
@@ -64,6 +64,8 @@ def read_table(path: Path, settings: Settings) -> Table:
         named = settings.choice("separator", ["auto", *SEPARATORS], "auto")
         separator = SEPARATORS.get(named) or find_separator(lines)
         spaced = separator in (SPACES, "\t")
+        middle = lines[(len(lines) - 1) // 2].split(None if separator == SPACES else separator)
+        require_room_for_cells(path, len(lines) * len(middle), settings.get("_memory"))
 
         def resplit(line: int) -> list[list[str]]:
             text = lines[line - 1]

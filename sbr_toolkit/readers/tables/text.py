@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 #: Parsing holds each cell as text, as a number and as a feature.
-MEMORY_PER_BYTE = 10
+MEMORY_PER_BYTE, MEMORY_PER_CELL = 12, 90
 
 
 def read_bytes(path: Path, memory: int | None = None) -> bytes:
@@ -44,6 +44,16 @@ def read_bytes(path: Path, memory: int | None = None) -> bytes:
         f"{path} holds more than {format_size(most)} of text, the most that the free memory can "
         "parse. Free some memory or raise --memory, or leave out columns that you do not need."
     )
+
+
+def require_room_for_cells(path: Path, cells: int, memory: int | None) -> None:
+    """Short cells take more memory than the file's size suggests."""
+    free = available_memory(memory)
+    if cells * MEMORY_PER_CELL > free:
+        raise InputError(
+            f"{path} has about {cells:,} cells, which need {format_size(cells * MEMORY_PER_CELL)} "
+            f"to parse, and {format_size(free)} is free. Raise --memory, or leave out columns."
+        )
 
 
 def decode(content: bytes, label: str, encoding: str | None = None, owner: str = "NAME") -> str:
