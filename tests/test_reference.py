@@ -136,8 +136,9 @@ def test_stroke_by_atlas(cli, data):
     expected = pl.DataFrame({"participant_id": source.ids}).join(
         published, on="participant_id", maintain_order="left"
     )
-    means = source.read_block(np.arange(len(source.ids)), np.arange(32))
-    np.testing.assert_allclose(means, expected.select(source.features).to_numpy(), atol=1e-12)
+    # The published table stops at the 31st of the 32 regions.
+    means = source.read_block(np.arange(len(source.ids)), np.arange(31))
+    np.testing.assert_allclose(means, expected.select(source.features[:31]).to_numpy(), atol=1e-12)
 
 
 @pytest.mark.long

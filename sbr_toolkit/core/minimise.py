@@ -42,7 +42,7 @@ def search(
     for _ in range(2 * len(free) + 1):
         best = _snap_to_bounds(landscape, best, bounds)
         # A descent stalls on a plateau, so look around for a lower valley.
-        probes = [_with(best.t, k, middle[k] + offset) for k in free for offset in _PROBES]
+        probes = [_with(best.t, k, middle[k] + offset) for k in free.tolist() for offset in _PROBES]
         if len(free) > 1:
             probes += [
                 np.clip(best.t + shift * (best.t < high), low, high) for shift in _JOINT_PROBES
