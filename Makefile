@@ -2,6 +2,8 @@
 PYTHON ?= python3
 # Packages are compiled as they are first imported, which must then be cached.
 unexport PYTHONDONTWRITEBYTECODE
+# The tests' matrices are small, and idle BLAS threads only slow them down.
+test test-numpy1: export OPENBLAS_NUM_THREADS = 1
 PLUGINS = ./plugins/gcv ./plugins/pgen ./plugins/threshold
 PROJECTS = pyproject.toml $(wildcard plugins/*/pyproject.toml plugins/*/*.py)
 
