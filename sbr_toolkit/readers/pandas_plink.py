@@ -30,8 +30,18 @@ def is_pandas_plink_array(data: Any) -> bool:
     return getattr(data, "dims", None) == ("sample", "variant") and hasattr(data, "a1")
 
 
+def _counts_a0(values: Any) -> bool:
+    """Only its tasks record that it was read with ref="a0". A computed array is taken as a1."""
+    for task in getattr(values, "dask", {}).values():
+        for argument in getattr(task, "args", task if isinstance(task, tuple) else ()):
+            argument = argument.value if type(argument).__name__ == "DataNode" else argument
+            if type(argument).__name__ == "Allele":
+                return argument.name == "a0"
+    return False
+
+
 def source_of_array(array: Any) -> Source:
-    """The array is taken to count `a1`, as pandas-plink does unless it is read with ref="a0"."""
+    counted, other = (array.a0, array.a1) if _counts_a0(array.data) else (array.a1, array.a0)
     return LazyGenotypes(
         array.data,
         ids=array.iid.values,
@@ -39,8 +49,8 @@ def source_of_array(array: Any) -> Source:
         variants=array.snp.values,
         chromosomes=array.chrom.values,
         positions=np.asarray(array.pos.values, np.int64),
-        alleles=array.a1.values,
-        other_alleles=array.a0.values,
+        alleles=counted.values,
+        other_alleles=other.values,
         phenotype=array.trait.values if "trait" in array.coords else None,
     )
 
