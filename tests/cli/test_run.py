@@ -19,7 +19,9 @@ def contents():
 
 
 def in_process(line, before="", **keywords):
-    script = f"{before}\nfrom sbr_toolkit.cli.main import main; main()"
+    # A suite started in the background inherits an ignored Ctrl-C, which a terminal would not.
+    as_in_a_terminal = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    script = f"{as_in_a_terminal}\n{before}\nfrom sbr_toolkit.cli.main import main; main()"
     return subprocess.run(
         [sys.executable, "-c", script, *line.split()], capture_output=True, text=True, **keywords
     )
@@ -191,7 +193,7 @@ def test_ctrl_c_ends_a_step_that_python_cannot_interrupt(cli, cohort):
             threading.Timer(0.3, os.kill, (os.getpid(), 2)).start()
             hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
         pipeline.fit_cohort = stuck"""
-    result = in_process("run --snps cohort", patch, timeout=300)
+    result = in_process("run --snps cohort", patch, timeout=90)
     assert result.returncode == 130 and "Interrupted" in result.stderr
 
 
