@@ -38,6 +38,7 @@ def test_small_fit(sparsifier, backend):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", MICE, ids=lambda case: "-".join([case["outcome"], case["tuner"], *case["covariates"]])
 )
@@ -78,6 +79,7 @@ def test_mice(cli, mice, case):
         np.testing.assert_allclose(sparse["svd"], sparse["kl"], atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outcome", "intervals"),
     [("weight", "loo"), ("weight", "posterior"), ("hdl", "loo"), ("hdl", "posterior")],
