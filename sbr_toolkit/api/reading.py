@@ -91,7 +91,6 @@ def read_side_table(
 
 
 def _natural_order(name: str) -> list[Any]:
-
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
 
 

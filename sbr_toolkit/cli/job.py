@@ -153,7 +153,6 @@ class Job:
 
     def _check_options_were_used(self, parts: Sequence[Any]) -> None:
         """An option that fits no input is a mistake, and must not pass in silence."""
-
         data = self.data
         has_images = any(isinstance(part, ImageSource) for part in parts)
         if (data.atlas or data.mask) and not has_images:

@@ -1,5 +1,6 @@
 """The `sbr-toolkit` command."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -49,4 +50,7 @@ for _function in (
 
 def main() -> None:
     exit_soon_after_a_signal()
-    app(prog_name="sbr-toolkit")
+    try:
+        app(prog_name="sbr-toolkit")
+    finally:
+        gc.freeze()  # collecting Numba's and SciPy's objects would delay the exit by half a second

@@ -195,7 +195,6 @@ def _read_features(
 
 
 def _read_format_1(archive: zipfile.ZipFile, header: dict[str, Any]) -> FittedModel:
-
     sources, is_sparse = {}, header["sparsifier"] is not None
     for index, entry in enumerate(header["sources"]):
         folder = f"source{index}"

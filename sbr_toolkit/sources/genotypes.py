@@ -1,6 +1,6 @@
 """Genotype sources: any dosages with a variant table, and packed hard calls."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import polars as pl
 
 from .._notices import Advance
 from ..backends.base import Array, Backend
+from ..backends.numpy_backend import NumpyBackend
 from ..backends.packed import calls as plain
 from ..backends.packed.calls import Genotypes, PackedCalls
 from ..backends.threads import spans
@@ -61,8 +62,7 @@ class PackedSource(GenotypeSource):
         self._calls = calls
 
     def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        rows = np.asarray(rows)
-        return plain.DOSAGE[self._calls.bytes[columns][:, rows >> 2] >> 2 * (rows & 3) & 3].T
+        return plain.DOSAGE[plain.codes(self._calls, np.asarray(rows), columns, NumpyBackend())].T
 
     def _moments(self, rows: np.ndarray, columns: np.ndarray, backend: Backend) -> Moments:
         unprepared = np.broadcast_to(np.nan, len(columns))
@@ -151,7 +151,9 @@ class PackedDesign(SourceDesign):
 class ClusterDesign(PackedDesign):
     """Gives each Dask worker ranges of variants, which it reads from the file for itself."""
 
-    def _spread(self, method: Any, arguments: Any = lambda span: (), add: bool = False) -> Any:
+    def _spread(
+        self, method: Callable[..., Any], arguments: Callable[[slice], Any] = lambda span: ()
+    ) -> Iterator[tuple[slice, Any]]:
         backend: Any = self.backend
         ranges = backend.ranges(self._calls, self.shape[1])
         tasks = [
@@ -161,8 +163,12 @@ class ClusterDesign(PackedDesign):
             )
             for span in ranges
         ]
-        results = zip(ranges, backend.run_on_workers(method, tasks), strict=True)
-        return results if add else np.concatenate([result for _, result in results], axis=-1)
+        return zip(ranges, backend.run_on_workers(method, tasks), strict=True)
+
+    def _gather(self, method: Callable[..., Any], *arguments: Any) -> np.ndarray:
+        """A result with an entry for each variant."""
+        results = self._spread(method, lambda span: arguments)
+        return np.concatenate([result for _, result in results], axis=-1)
 
     @property
     def _local(self) -> bool:
@@ -170,13 +176,13 @@ class ClusterDesign(PackedDesign):
         return 0 in self.shape or not backend.connected
 
     def count_codes(self) -> np.ndarray:
-        return super().count_codes() if self._local else self._spread(PackedDesign.count_codes)
+        return super().count_codes() if self._local else self._gather(PackedDesign.count_codes)
 
     def gram(self, advance: Advance = ignore_progress) -> Array:
         if self._local:
             return super().gram(advance)
         total = np.zeros((self.shape[0], self.shape[0]))
-        for span, gram in self._spread(PackedDesign.gram, add=True):
+        for span, gram in self._spread(PackedDesign.gram):
             total += gram
             advance(span.stop - span.start)
         return total
@@ -184,17 +190,17 @@ class ClusterDesign(PackedDesign):
     def rmatvec(self, vector: Array) -> Array:
         if self._local:
             return super().rmatvec(vector)
-        return self._spread(PackedDesign.rmatvec, lambda span: (vector,))
+        return self._gather(PackedDesign.rmatvec, vector)
 
     def _matvec(self, coef: Array) -> Array:
         if self._local:
             return super()._matvec(coef)
-        products = self._spread(PackedDesign._matvec, lambda span: (coef[span],), add=True)
+        products = self._spread(PackedDesign._matvec, lambda span: (coef[span],))
         return sum(product for _, product in products)
 
     def _norms(self, lower: Array, basis: Array, advance: Advance = ignore_progress) -> Array:
         if self._local:
             return super()._norms(lower, basis, advance)
-        norms = self._spread(PackedDesign._norms, lambda span: (lower, basis))
+        norms = self._gather(PackedDesign._norms, lower, basis)
         advance(len(norms))
         return norms

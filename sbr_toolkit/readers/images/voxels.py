@@ -82,6 +82,7 @@ class VoxelStore:
                 self._spill.write(row, narrow[row])
 
     def source(self) -> Source:
+        """The values alone. Millions of voxels get names only when they are kept as features."""
         if self._spill is not None:
             return ArraySource(self._spill, features=())
         from scipy import sparse

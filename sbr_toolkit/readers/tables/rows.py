@@ -30,6 +30,9 @@ def _rows(lines: list[str], separator: str, label: str) -> Iterator[Row]:
     if separator == SPACES:
         yield from (Row(number, split_spaces(line)) for number, line in enumerate(lines, start=1))
         return
+    if not any('"' in line for line in lines):  # several times faster than the csv module
+        yield from (Row(n, line.split(separator)) for n, line in enumerate(lines, start=1))
+        return
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     number = 1
     try:
