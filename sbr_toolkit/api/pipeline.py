@@ -14,7 +14,8 @@ from ..core.model import FittedModel, SourceFit, interval_offsets
 from ..core.posterior import Posterior
 from ..core.regression import Regression
 from ..core.results import Results
-from ..core.tuning import TuningProblem, run_tuner, variance_shares
+from ..core.shares import variance_shares
+from ..core.tuning import TuningProblem, run_tuner
 from ..sources.cohort import Cohort
 from ..sources.composite import StackedDesign, cross_gram_within
 from ..sources.covariates import fit_covariates
@@ -58,8 +59,9 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend) -> Results:
         predictor = Predictor(
             StackedDesign(designs, len(cohort.ids), backend), unpenalised, posterior, train
         )
-        predicted, effects = predictor.predict(posterior.coef)
-    loo, coef = y - posterior.loo_residuals, backend.to_host(posterior.coef)
+        coef = backend.to_host(posterior.coef)
+        predicted, effects = predictor.predict_dense()
+    loo = y - posterior.loo_residuals
     sources = {
         name: SourceFit(
             source.features,
@@ -164,7 +166,7 @@ def _tell_of_bounds(
 
 
 def _margins(
-    model: FittedModel, plan: Plan, predictor: "Predictor", test: np.ndarray
+    model: FittedModel, plan: Plan, predictor: Predictor, test: np.ndarray
 ) -> tuple[Any, Any]:
     """What to add to each test subject's prediction for the two ends of its interval."""
     if plan.intervals == "loo" or not len(test):

@@ -29,7 +29,16 @@ class Predictor:
 
     def predict(self, coef: Array) -> tuple[np.ndarray, np.ndarray]:
         """The predictions, and the unpenalised effects that go with the coefficients."""
-        fitted = self.design.backend.to_host(self.design.matvec(coef))
+        return self._complete(self.design.matvec(coef))
+
+    def predict_dense(self) -> tuple[np.ndarray, np.ndarray]:
+        """When nobody is held out, the Grams spare a pass over the features."""
+        if len(self.train) < self.design.shape[0]:
+            return self.predict(self.posterior.coef)
+        return self._complete(sum(self.posterior.source_fits()))
+
+    def _complete(self, product: Array) -> tuple[np.ndarray, np.ndarray]:
+        fitted = self.design.backend.to_host(product)
         effects = self.posterior.effects(fitted[self.train])
         return fitted + self.unpenalised @ effects, effects
 

@@ -14,6 +14,7 @@ from .resources import available_memory, usable_cores
 Array = Any
 
 _BLOCK_BYTES = 4 << 20
+_LARGEST_REUSED = 31 << 20
 
 
 class Backend(Part, ABC):
@@ -58,9 +59,9 @@ class Backend(Part, ABC):
         """Solve L Lᵀ x = right."""
         return self.solve_triangular(lower, self.solve_triangular(lower, right), transpose=True)
 
-    def inverse(self, lower: Array) -> Array:
-        """The inverse of L Lᵀ."""
-        return self.gram(self.solve_triangular(lower, self.xp.eye(lower.shape[0])).T)
+    def triangular_inverse(self, lower: Array) -> Array:
+        """L⁻¹."""
+        return self.solve_triangular(lower, self.xp.eye(lower.shape[0]))
 
     def triangular_product(self, lower: Array, block: Array) -> Array:
         """lower @ block. May overwrite the block."""
@@ -86,6 +87,9 @@ class Backend(Part, ABC):
         import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
         from threadpoolctl import ThreadpoolController
 
+        # Once glibc has freed a block this large, it reuses smaller ones. Otherwise it returns each
+        # n × n temporary to the system, and tuning spends a third of its time on page faults.
+        np.empty(_LARGEST_REUSED, np.uint8)
         # SciPy's wheels bring a second BLAS. It gets only light work, and its idle threads would
         # spin on the cores that NumPy's need.
         pools = ThreadpoolController()

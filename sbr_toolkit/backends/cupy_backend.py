@@ -42,7 +42,7 @@ class CupyBackend(Backend):
         try:
             # Importing works with no driver, and the CUDA libraries load on first use.
             self.xp.cuda.runtime.getDeviceCount()
-            self.to_host(self.inverse(self.cholesky(self.xp.eye(2))))
+            self.to_host(self.gram(self.triangular_inverse(self.cholesky(self.xp.eye(2)))))
         except Exception as error:
             cause = str(error).strip().partition("\n")[0]
             raise InputError(

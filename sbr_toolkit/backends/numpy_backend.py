@@ -4,9 +4,14 @@ import numpy as np
 
 from .base import Array, Backend
 
+# Up to this order, SciPy's Cholesky on its one thread beats NumPy's, which copies much more.
+# All other heavy work goes to NumPy's BLAS, which has the threads.
+_SMALL = 1200
+_LEAF = 96
+
 
 class NumpyBackend(Backend):
-    """The processor, in threads. All heavy work goes to NumPy's BLAS, and none to SciPy's."""
+    """The processor, in threads."""
 
     name = "numpy"
     xp = np
@@ -18,7 +23,12 @@ class NumpyBackend(Backend):
         return np.asarray(array)
 
     def cholesky(self, matrix: Array) -> Array:
-        lower = np.linalg.cholesky(matrix)
+        from scipy.linalg import cholesky
+
+        if 0 < len(matrix) <= _SMALL:
+            lower = cholesky(matrix.T, lower=True, check_finite=False)
+        else:
+            lower = np.linalg.cholesky(matrix)
         if not np.isfinite(lower.diagonal()).all():
             raise np.linalg.LinAlgError("the matrix is not finite")
         return lower
@@ -28,13 +38,10 @@ class NumpyBackend(Backend):
 
         if right.size == 0:
             return right.copy()
-        if right.ndim == 2 and (len(lower) <= _LEAF or right.shape[1] >= len(lower)):
-            inverse = _triangular_inverse(lower)
-            return (inverse.T if transpose else inverse) @ right
         return solve_triangular(lower, right, trans=int(transpose), lower=True, check_finite=False)
 
-    def inverse(self, lower: Array) -> Array:
-        return self.gram(_triangular_inverse(lower).T)
+    def triangular_inverse(self, lower: Array) -> Array:
+        return _invert(lower, np.zeros_like(lower))
 
     def triangular_product(self, lower: Array, block: Array) -> Array:
         # From the bottom up, so that each band reads only rows that are not yet overwritten.
@@ -45,18 +52,15 @@ class NumpyBackend(Backend):
         return block
 
 
-_LEAF = 96
-
-
-def _triangular_inverse(lower: np.ndarray) -> np.ndarray:
+def _invert(lower: np.ndarray, inverse: np.ndarray) -> np.ndarray:
     """By halves, so that nearly all the work is matrix products."""
-    n = len(lower)
-    if n <= _LEAF:
-        # The transpose needs no pivoting, so this is plain back substitution.
-        return np.linalg.inv(lower.T).T
-    half = n // 2
-    inverse = np.zeros((n, n))
-    inverse[:half, :half] = top = _triangular_inverse(lower[:half, :half])
-    inverse[half:, half:] = bottom = _triangular_inverse(lower[half:, half:])
+    from scipy.linalg.lapack import dtrtri
+
+    if len(lower) <= _LEAF:
+        inverse[:] = dtrtri(lower, lower=True)[0]
+        return inverse
+    half = len(lower) // 2
+    top = _invert(lower[:half, :half], inverse[:half, :half])
+    bottom = _invert(lower[half:, half:], inverse[half:, half:])
     inverse[half:, :half] = -(bottom @ (lower[half:, :half] @ top))
     return inverse

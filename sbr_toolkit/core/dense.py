@@ -40,8 +40,12 @@ class DensePoint:
         self.log_determinant = 2 * logarithms - basis.shape[1] * float(np.log1p(self.lift))
 
     @cached_property
+    def whitener(self) -> Array:
+        return self.backend.triangular_inverse(self.lower)
+
+    @cached_property
     def precision(self) -> Array:
-        precision = self.backend.inverse(self.lower)
+        precision = self.backend.gram(self.whitener.T)
         precision -= self.stack[-1].reshape(precision.shape) / (1 + self.lift)
         return precision
 
@@ -49,9 +53,10 @@ class DensePoint:
     def dual_weights(self) -> Array:
         return self.solve(self.regression.residual)
 
-    @property
+    @cached_property
     def precision_diagonal(self) -> Array:
-        return self.precision.diagonal()
+        squares = self.backend.xp.einsum("ij,ij->j", self.whitener, self.whitener)
+        return squares - (self.regression.projection.basis**2).sum(axis=1) / (1 + self.lift)
 
     def solve(self, values: Array) -> Array:
         project = self.regression.projection

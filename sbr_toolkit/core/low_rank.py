@@ -83,7 +83,7 @@ class LowRankPoint:
         if len(levels):
             damped = algebra.update * self.damping[:, None]
             lower = backend.cholesky(algebra.update.T @ damped + xp.diag(backend.asarray(levels)))
-            inverse = backend.solve_triangular(lower, xp.eye(len(levels)))
+            inverse = backend.triangular_inverse(lower)
             self.factor = damped @ inverse.T
             #: P W = F × this, with no difference of large numbers.
             self.to_columns = inverse * backend.asarray(levels)

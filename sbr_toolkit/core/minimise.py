@@ -1,9 +1,11 @@
 """Minimising a smooth function of a few log λ that is flat far out and may have several minima."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+
+from .scoring import Landscape, Minimum, score
 
 #: Offsets from the middle of the bounds at which each source is tried alone.
 _PROBES = (-7.0, -3.0, 0.0, 3.5)
@@ -12,16 +14,6 @@ _JOINT_PROBES = (-7.0, -3.0, 3.0)
 #: This near to a bound, an objective is all but flat.
 _PLATEAU = 10.0
 _SAME_VALUE = 1e-8
-
-
-class Landscape(NamedTuple):
-    value: Callable[[np.ndarray], float]
-    with_gradient: Callable[[np.ndarray], tuple[float, np.ndarray]] | None
-
-
-class _Minimum(NamedTuple):
-    value: float
-    t: np.ndarray
 
 
 def search(
@@ -49,6 +41,7 @@ def search(
             ]
         probes += [np.clip(start, low, high) for start in starts[descents:]]
         probes = [t for t in probes if np.abs(t - best.t).max() > 1.5]
+        probes = [t for t in probes if landscape.floor(t) < best.value]
         values = [landscape.value(t) for t in probes]
         if not values or min(values) >= best.value - _SAME_VALUE:
             break
@@ -61,8 +54,29 @@ def _with(t: np.ndarray, place: int, value: float) -> np.ndarray:
 
 
 def _descend(
-    landscape: Landscape, start: np.ndarray, bounds: np.ndarray, known: _Minimum | None
-) -> _Minimum:
+    landscape: Landscape, start: np.ndarray, bounds: np.ndarray, known: Minimum | None
+) -> Minimum:
+    def nears_known(reached: Minimum) -> bool:
+        if known is None or reached.value <= known.value:
+            return False
+        on_plateau = (np.minimum(reached.t, known.t) > bounds[:, 1] - _PLATEAU) | (
+            np.maximum(reached.t, known.t) < bounds[:, 0] + _PLATEAU
+        )
+        return bool(((np.abs(reached.t - known.t) < 0.5) | on_plateau).all())
+
+    if not landscape.curvature:
+        return _quasi_newton(landscape, start, bounds, nears_known)
+    reached, finished = score(landscape, start, bounds, nears_known)
+    if finished:
+        return reached
+    # Each method gets past what stalls the other.
+    reached = _quasi_newton(landscape, reached.t, bounds, nears_known)
+    return score(landscape, reached.t, bounds, nears_known)[0]
+
+
+def _quasi_newton(
+    landscape: Landscape, start: np.ndarray, bounds: np.ndarray, give_up: Callable[[Minimum], bool]
+) -> Minimum:
     from scipy.optimize import minimize
 
     # Measured from the start, so that the outcome's unit does not change when the search stops,
@@ -78,14 +92,9 @@ def _descend(
         value, gradient = (zero, slope) if np.array_equal(t, start) else landscape.with_gradient(t)
         return (value - zero) / unit, gradient / unit
 
-    def stop_at_known_minimum(intermediate_result: Any) -> None:
-        t = intermediate_result.x
-        if known is not None and intermediate_result.fun * unit + zero > known.value:
-            on_plateau = (np.minimum(t, known.t) > bounds[:, 1] - _PLATEAU) | (
-                np.maximum(t, known.t) < bounds[:, 0] + _PLATEAU
-            )
-            if ((np.abs(t - known.t) < 0.5) | on_plateau).all():
-                raise StopIteration
+    def check(intermediate_result: Any) -> None:
+        if give_up(Minimum(intermediate_result.fun * unit + zero, intermediate_result.x)):
+            raise StopIteration
 
     result = minimize(
         objective,
@@ -93,13 +102,13 @@ def _descend(
         jac=True if landscape.with_gradient else "3-point",
         method="L-BFGS-B",
         bounds=bounds,
-        callback=stop_at_known_minimum,
+        callback=check,
         options={"ftol": 1e-12 / unit, "gtol": 2e-6 / unit, "maxiter": 200, "maxls": 12},
     )
-    return _Minimum(float(result.fun) * unit + zero, result.x)
+    return Minimum(float(result.fun) * unit + zero, result.x)
 
 
-def _snap_to_bounds(landscape: Landscape, best: _Minimum, bounds: np.ndarray) -> _Minimum:
+def _snap_to_bounds(landscape: Landscape, best: Minimum, bounds: np.ndarray) -> Minimum:
     """Finish the slide along a flat direction, which a descent gives up at an arbitrary point."""
     low, high = bounds.T
     for end in (high, low):
@@ -112,6 +121,6 @@ def _snap_to_bounds(landscape: Landscape, best: _Minimum, bounds: np.ndarray) ->
     return best
 
 
-def _accept(landscape: Landscape, best: _Minimum, t: np.ndarray) -> _Minimum:
+def _accept(landscape: Landscape, best: Minimum, t: np.ndarray) -> Minimum:
     value = landscape.value(t)
-    return _Minimum(value, t) if value <= best.value + _SAME_VALUE else best
+    return Minimum(value, t) if value <= best.value + _SAME_VALUE else best

@@ -69,7 +69,7 @@ class Posterior:
             if isinstance(point, DensePoint)
             else DenseAlgebra(self.regression).at(self.shrinkage)
         )
-        return self.backend.solve_triangular(dense.lower, self.backend.xp.eye(self.regression.n))
+        return dense.whitener
 
     def _whiten(self, values: Array) -> Array:
         """R C × values. Taken any other way, a quadratic form in P loses digits at small λ."""

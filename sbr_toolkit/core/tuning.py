@@ -1,4 +1,4 @@
-"""What a tuner works with: the objectives in t = log λ, and a careful minimiser."""
+"""What a tuner works with: the objectives in t = log λ, and their derivatives."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -11,8 +11,9 @@ from .._settings import Part, Settings
 from ..backends.base import Array
 from . import low_rank
 from .dense import DenseAlgebra
-from .minimise import Landscape, search
+from .minimise import search
 from .regression import Point, Regression
+from .scoring import Curvature, Landscape
 
 #: λ stays within this factor of its source's unit.
 _REACH = np.log(1e6)
@@ -94,9 +95,10 @@ class TuningProblem:
     def _best(self, name: str, free: bool = False) -> np.ndarray:
         """The `ml` or `cv` estimate, found once. With `free`, fixed λ are ignored."""
         key = (name, free or not self._fixed)
-        landscape = Landscape(
-            *((self._ml_value, self.ml) if name == "ml" else (self._cv_value, self.cv))
-        )
+        landscape = {
+            "ml": Landscape(self._ml_value, self.ml, self._ml_curvature),
+            "cv": Landscape(self._cv_value, self.cv, self._cv_curvature),
+        }[name]
         if key not in self._minima:
             self._minima[key] = self._minimize(landscape, {} if free else self._fixed)
         self._objective = landscape.value
@@ -135,6 +137,32 @@ class TuningProblem:
         errors, _ = self._loo(self._at(t))
         return self.dof / 2 * float(np.log(float(errors @ errors)))
 
+    def _responses(self, t: np.ndarray) -> tuple[Array, Array, np.ndarray]:
+        """The noise's and each source's part of the outcome, P times those, and their shares."""
+        regression, point = self._regression, self._at(t)
+        weights = point.dual_weights[:, None]
+        levels = zip(regression.kernels, np.exp(t).tolist(), strict=True)
+        fits = [kernel.times(weights) / level for kernel, level in levels]
+        parts = regression.projection(regression.backend.xp.hstack([weights, *fits]))
+        shares = regression.backend.to_host(point.dual_weights @ parts) / self._quadratic(point)
+        return parts, point.solve(parts), shares
+
+    def _ml_curvature(self, t: np.ndarray) -> Curvature:
+        """Gilmour, Thompson and Cullis's average information, with σ² profiled out."""
+        parts, responses, shares = self._responses(t)
+        products = self._regression.backend.to_host(parts.T @ responses)
+        matrix = products / self._quadratic(self._at(t)) - np.outer(shares, shares)
+        return Curvature(self.dof / 2 * matrix, shares)
+
+    def _cv_curvature(self, t: np.ndarray) -> Curvature:
+        """Gauss and Newton's estimate, as if all the P_ii moved in proportion."""
+        _, responses, shares = self._responses(t)
+        errors, diagonal = self._loo(self._at(t))
+        total, moves = errors @ errors, responses * (self._predictable / diagonal)[:, None]
+        moves -= errors[:, None] * (errors @ moves / total)
+        matrix = self._regression.backend.to_host(moves.T @ moves / total)
+        return Curvature(self.dof * matrix, shares)
+
 
 class Tuner(Part, ABC):
     """Sets each source's shrinkage level from the data."""
@@ -155,24 +183,3 @@ def run_tuner(tuner: Tuner, problem: TuningProblem, settings: Settings) -> np.nd
             "sources. Tell its author, or choose another --tuner."
         )
     return np.array([fixed.get(name, level) for name, level in zip(names, levels, strict=True)])
-
-
-def variance_shares(problem: TuningProblem) -> tuple[np.ndarray, np.ndarray]:
-    """Each source's share of the variance at the `ml` estimate, and its standard error.
-
-    A source at a bound has no standard error (NaN), since the delta method does not hold there.
-    """
-    t = np.log(problem._best("ml", free=True))
-    signal = problem._regression.units / np.exp(t)
-    shares, errors = signal / (1 + signal.sum()), np.full(len(t), np.nan)
-    inside = np.flatnonzero((t > problem.bounds[:, 0] + 1e-6) & (t < problem.bounds[:, 1] - 1e-6))
-    if len(inside):
-        steps = 1e-3 * np.eye(len(t))[inside]
-        hessian = (
-            np.array([problem.ml(t + h)[1] - problem.ml(t - h)[1] for h in steps])[:, inside] / 2e-3
-        )
-        hessian = (hessian + hessian.T) / 2
-        if np.linalg.eigvalsh(hessian).min() > 1e-9:
-            slopes = (np.outer(shares, shares) - np.diag(shares))[np.ix_(inside, inside)]
-            errors[inside] = np.sqrt((slopes * np.linalg.solve(hessian, slopes)).sum(axis=0))
-    return shares, errors

@@ -164,7 +164,11 @@ def check_backend(backend: Any) -> None:
             np.linalg.solve(gram, block),
             "solve_triangular is wrong",
         )
-        _require_close(down(backend.inverse(lower)), np.linalg.inv(gram), "inverse is wrong")
+        _require_close(
+            down(backend.triangular_inverse(lower)),
+            np.linalg.inv(down(lower)),
+            "triangular_inverse is wrong",
+        )
         _require_close(
             down(backend.triangular_product(lower, up(block.copy()))),
             down(lower) @ block,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._settings import Settings
-from ..core.minimise import Landscape
+from ..core.scoring import Curvature, Landscape
 from ..core.tuning import Tuner, TuningProblem
 
 
@@ -26,13 +26,29 @@ class MarginalLikelihood(Tuner):
 
 
 def map_landscape(problem: TuningProblem, prior_means: np.ndarray) -> Landscape:
+    least = problem._ml_value(np.log(problem._best("ml")))
+
+    def penalty(t: np.ndarray) -> float:
+        return float((np.exp(t) / prior_means).sum())
+
     def value(t: np.ndarray) -> float:
-        return problem._ml_value(t) + float((np.exp(t) / prior_means).sum())
+        return problem._ml_value(t) + penalty(t)
 
     def with_gradient(t: np.ndarray) -> tuple[float, np.ndarray]:
         return value(t), problem.ml(t)[1] + np.exp(t) / prior_means
 
-    return Landscape(value, with_gradient)
+    def curvature(t: np.ndarray) -> Curvature:
+        # In one source's x, the objective is pull·x + own·x²/2 + prior/(1 + x). Newton's own
+        # 2·prior would creep to a far minimum, so this is the curvature that leaps to it.
+        matrix, shares = problem._ml_curvature(t)
+        pull, own = np.maximum(-problem.ml(t)[1], 0), np.abs(matrix.diagonal()[1:])
+        prior = np.exp(t) / prior_means
+        added = np.maximum(
+            pull + np.sqrt(pull * prior), np.minimum(2 * prior, np.cbrt(prior**2 * own))
+        )
+        return Curvature(matrix + np.diag(np.append(0, added)), shares)
+
+    return Landscape(value, with_gradient, curvature, lambda t: least + penalty(t))
 
 
 class MaximumAPosteriori(Tuner):
