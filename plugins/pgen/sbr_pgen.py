@@ -33,11 +33,14 @@ def read_columns(path: Path, plain: list[str], needed: list[str]) -> pl.DataFram
         names = headers[-1][1:].split()
     rows = lines.str.extract_all(r"\S+").to_frame().with_row_index("line", offset=1)
     rows = rows.filter(~lines.str.starts_with("#"), pl.col("fields").list.len() > 0)
-    short = rows.filter(pl.col("fields").list.len() < len(names))
-    if not set(needed) <= set(names) or len(short) or not len(rows):
-        place = f", line {short['line'][0]}," if len(short) else ""
+    # A line longer than its header may have a space in an id. Only INFO may hold spaces.
+    width, exact = pl.col("fields").list.len(), len(headers) and "INFO" not in names
+    odd = rows.filter(width != len(names) if exact else width < len(names))
+    if not set(needed) <= set(names) or len(odd) or not len(rows):
+        place = f", line {odd['line'][0]}," if len(odd) else ""
         raise InputError(
-            f"{path}{place} lacks some of its columns. Write it again with plink2 --make-pgen."
+            f"{path}{place} lacks some of its columns, or has too many. Write it again with "
+            "plink2 --make-pgen."
         )
     return rows.select(pl.col("fields").list.get(k).alias(name) for k, name in enumerate(names))
 

@@ -58,6 +58,21 @@ def test_folder_glob_manifest_and_4d(cli, scans):
 
 
 @pytest.mark.parametrize(
+    ("header", "line"), [("", "{0},{1}"), ("", "{1}"), ("file\n", "{1}"), ("", "{0} {1}")]
+)
+def test_a_list_of_paths_needs_no_header_and_no_ids(cli, scans, header, line):
+    lines = [line.format(i, f"scans/{i}_T1w.nii.gz") for i in scans.ids]
+    Path("paths.txt").write_text(header + "\n".join(lines))
+    assert_predicts(cli, "paths.txt", by_voxel(scans))
+
+
+def test_a_listed_image_without_an_id(cli, scans):
+    paths = [f"scans/{i}_T1w.nii.gz" for i in scans.ids]
+    write_csv("paths.csv", {"id": ["", *scans.ids[1:]], "file": paths})
+    cli.refuses(f"{RUN} paths.csv", "paths.csv, line 2", "no id")
+
+
+@pytest.mark.parametrize(
     ("name", "kind"),
     [
         ("scans/{0}/anat/{0}_T1w.nii", nibabel.Nifti1Image),

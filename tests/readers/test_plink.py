@@ -65,6 +65,27 @@ def test_forms_read_alike(cli, form):
     assert (source.family_ids, source._variants.rows()) == (expected.ids, expected._variants.rows())
 
 
+def change_field(name, place, value, separator):
+    rows = [line.split() for line in Path(name).read_text().splitlines()]
+    rows[2][place] = value
+    Path(name).write_text("".join(separator.join(row) + "\n" for row in rows))
+
+
+@pytest.mark.parametrize("name", ["cohort.fam", "cohort.bim"])
+def test_a_space_in_an_id_never_shifts_the_fields_in_silence(cli, cohort, name):
+    change_field(name, 1, "two words", "\t")
+    cli.refuses(f"{RUN} cohort", f"{name}, line 3", "'two words'")
+    edit(name, lambda data: data.replace(b"\t", b" "))
+    assert f"warning: {name}, line 3: 7 fields" in cli(f"{RUN} cohort").stderr
+
+
+def test_a_position_must_be_whole(cli, cohort):
+    change_field("cohort.bim", 3, "1.5e+07", "\t")
+    assert sbr.read("cohort")._variants["position"][2] == 15_000_000
+    change_field("cohort.bim", 3, "123.456", "\t")
+    cli.refuses(f"{RUN} cohort", "cohort.bim, line 3", "123.456")
+
+
 @pytest.mark.parametrize(
     ("codes", "kept"),
     [

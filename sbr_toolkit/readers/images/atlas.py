@@ -82,7 +82,10 @@ def _region_names(labels: list[int], path: Path | None) -> dict[int, str]:
 def _read_label_list(path: Path, labels: list[int]) -> dict[int, str]:
     lines = [line for line in read_lines(path) if line.strip() and not line.startswith("#")]
     separator = find_separator(lines)
-    rows = [[cell.strip() for cell in row.cells] for row in split_rows(lines, separator, str(path))]
+    rows = [
+        [" ".join(cell.split()) for cell in row.cells]
+        for row in split_rows(lines, separator, str(path))
+    ]
     header = [cell.lower() for cell in rows[0]] if rows else []
     number = next((header.index(name) for name in _INDEX_COLUMNS if name in header), 0)
     named = next(
@@ -102,7 +105,8 @@ def _read_label_list(path: Path, labels: list[int]) -> dict[int, str]:
         )
         if name:
             listed[int(float(cells[number]))] = name
-    if not listed and len(lines) - len(labels) in (0, 1):
+    worded = bool(re.search(r"[^\W\d]", "".join(lines[-1:])))
+    if not listed and worded and len(lines) - len(labels) in (0, 1):
         # Bare names, in the order of the labels, perhaps after a header or the background.
         return dict(zip(labels, (line.strip() for line in lines[-len(labels) :]), strict=True))
     # A look-up table of every label that a package knows would add thousands of empty regions.

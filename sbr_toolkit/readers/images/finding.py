@@ -10,6 +10,7 @@ from ..._errors import InputError, listing
 from ..._settings import Settings
 from ...sources.tables.identity import rewrite
 from ...sources.tables.source import TableSource
+from ...sources.tables.table import Table
 from ..tables.reader import IMAGE_PATH, path_columns, read_table
 
 _SUBJECT = re.compile(r"sub-[0-9A-Za-z+]+")
@@ -104,6 +105,14 @@ def require_one_each(ids: Sequence[str], paths: Sequence[Path]) -> None:
         )
 
 
+def _manifest_table(path: Path, settings: Settings) -> Table:
+    """A first row that holds an image's path is a subject, and not a header."""
+    table = read_table(path, Settings({**settings, "header": True}, settings.owner))
+    if any(re.search(IMAGE_PATH, name) for name in table.names):
+        return read_table(path, Settings({**settings, "header": False}, settings.owner))
+    return table
+
+
 def is_manifest(path: Path) -> bool:
     """A table that lists images and has no measurements beside them."""
     with path.open("rb") as file:
@@ -112,7 +121,7 @@ def is_manifest(path: Path) -> bool:
     if not packed and not re.search(rb"\.(nii|mgz|mgh|hdr|img)", start):
         return False
     try:
-        source = TableSource(read_table(path, Settings()), Settings())
+        source = TableSource(_manifest_table(path, Settings()), Settings())
     except InputError:
         return False
     measured = [
@@ -126,7 +135,7 @@ def is_manifest(path: Path) -> bool:
 
 def read_manifest(path: Path, settings: Settings) -> tuple[list[str], list[Path]]:
     """Paths are taken from the table's folder, or else from the working one."""
-    table = read_table(path, settings)
+    table = _manifest_table(path, settings)
     columns = path_columns(table)
     if "path_column" in settings:
         columns = [column for column in columns if column == table.find(settings["path_column"])]
@@ -146,5 +155,11 @@ def read_manifest(path: Path, settings: Settings) -> tuple[list[str], list[Path]
                 raise InputError(
                     f"{path}, line {line}: {text} does not exist. Correct or remove the line."
                 )
+            if not subject:
+                raise InputError(
+                    f"{path}, line {line}: {text} has no id. Add it, or remove the line."
+                )
             found[subject, once_each([image])[0]] = None
-    return [subject for subject, _ in found], [image for _, image in found]
+    images = [image for _, image in found]
+    named = source.id_columns[-1] != columns[0]
+    return [subject for subject, _ in found] if named else ids_of(images, settings), images

@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 
 from ..._errors import InputError
-from ..._notices import note
+from ..._notices import note, warn
 from ...backends.resources import available_memory, format_size
 from ..base import require_file
 
@@ -109,7 +109,7 @@ def _decode_code_page(content: bytes, label: str, owner: str) -> str:
         text = content.decode(encoding)
     except UnicodeError:
         text = content.decode(encoding := "latin-1")
-    note(
+    (note if encoding == "cp1252" else warn)(  # any other is a guess
         f"{label} is not UTF-8, and is read as {encoding}. --option {owner}.encoding=NAME changes "
         "that."
     )
