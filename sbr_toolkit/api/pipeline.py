@@ -1,13 +1,12 @@
 """One fit, from a cohort to its results."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from .._errors import InputError, listing
-from .._notices import note, progress, warn
+from .._errors import InputError
+from .._notices import progress, warn
 from ..backends.base import Backend
 from ..core.metrics import accuracy
 from ..core.model import FittedModel, SourceFit, interval_offsets
@@ -19,12 +18,10 @@ from ..core.tuning import TuningProblem, run_tuner
 from ..sources.cohort import Cohort
 from ..sources.composite import StackedDesign, cross_gram_within
 from ..sources.covariates import fit_covariates
-from ..sources.prepare import Prepared
+from .cautions import tell_of_bounds, warn_of_leaks, warn_of_noiseless_shares
 from .grams import Stopwatch, kernel_of, matrices_needed, prepare_sources, require_memory
 from .plan import Plan, fixed_lambdas
 from .sparse_fit import Predictor, add_sparse_fit
-
-_LEAK_CORRELATION = 0.98
 
 
 def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend) -> Results:
@@ -48,7 +45,8 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend) -> Results:
         shrinkage = run_tuner(plan.tuner.part, problem, plan.tuner.settings)
         objective = problem._objective
         shares, errors = variance_shares(problem)
-    _tell_of_bounds(problem, shrinkage, fixed)
+    tell_of_bounds(problem, shrinkage, fixed)
+    warn_of_noiseless_shares(shares)
 
     with timing("coefficients"), progress("Coefficients and predictions"):
         designs = [source.design for source in prepared.values()]
@@ -121,48 +119,6 @@ def posterior_sd(posterior: Posterior) -> dict[str, np.ndarray]:
         n: values[span]
         for n, span in zip(posterior.regression.names, posterior.design.spans, strict=True)
     }
-
-
-def warn_of_leaks(prepared: Mapping[str, Prepared], y: np.ndarray, rows: np.ndarray) -> None:
-    centred = (y - y.mean()) / np.linalg.norm(y - y.mean())
-    for name, source in prepared.items():
-        if source.features.kind == "numeric" and len(y) >= 10:
-            backend = source.design.backend
-            products = backend.to_host(
-                source.design.subjects(rows).rmatvec(backend.asarray(centred))
-            )
-            leaks = np.flatnonzero(np.abs(products) > _LEAK_CORRELATION * np.sqrt(source.norms))
-            if len(leaks) and source.features.centered:
-                warn(
-                    f"{name}: {listing(source.features.names.gather(leaks[:100]))} all but equals "
-                    f"the outcome (correlation above {_LEAK_CORRELATION}). If it is derived from "
-                    "it, leave it out with --drop."
-                )
-
-
-def _tell_of_bounds(
-    problem: TuningProblem, shrinkage: np.ndarray, fixed: Mapping[str, float]
-) -> None:
-    for k, (name, t) in enumerate(zip(problem.names, np.log(shrinkage), strict=True)):
-        (low, high), is_wide = problem.bounds[k], problem._regression.kernels[k].columns is None
-        if name in fixed:
-            continue
-        if t >= high - 1e-6:
-            warn(
-                f"{name}: λ is at its upper bound, so the source is switched off. It does not "
-                "help here."
-            )
-        elif t >= high - np.log(1e3):
-            note(f"{name}: λ is so large that the source is all but switched off.")
-        elif t <= low + np.log(1e2) and not is_wide:
-            note(
-                f"{name}: λ is at or near its lower bound, so the source is fitted without "
-                "shrinkage."
-            )
-        elif t <= low + 1e-6:
-            warn(
-                f"{name}: λ is at its lower bound, so the model interpolates the training subjects."
-            )
 
 
 def _margins(

@@ -82,7 +82,8 @@ def predict(
         }
         write_json(stage / "predict.json", summary)
     if heldout:
-        show_accuracy(None, heldout, level or model.level)
+        show_accuracy(None, heldout, level or model.level, "scored")
+        say("These figures are too good if the model was fitted on any of these subjects.")
     say(
         f"Predicted '{model.outcome}' for {counted(len(predictions), 'subject')}: "
         f"{out / 'predictions.tsv'}"

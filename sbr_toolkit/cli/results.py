@@ -29,12 +29,14 @@ def show_fit(summary: dict[str, Any]) -> None:
         say(f"Nothing here predicts '{summary['outcome']}' better than its mean.")
 
 
-def show_accuracy(loo: dict[str, Any] | None, heldout: dict[str, Any] | None, level: float) -> None:
+def show_accuracy(
+    loo: dict[str, Any] | None, heldout: dict[str, Any] | None, level: float, who: str = "held out"
+) -> None:
     rows, has_auc = [], "auc" in (loo or heldout or {})
     for label, scores, prefix in (
         ("leave-one-out", loo, ""),
-        ("held out", heldout, ""),
-        ("held out, sparse", heldout, "sparse_"),
+        (who, heldout, ""),
+        (f"{who}, sparse", heldout, "sparse_"),
     ):
         if scores and f"{prefix}r" in scores:
             figures = [
@@ -53,6 +55,6 @@ def show_accuracy(loo: dict[str, Any] | None, heldout: dict[str, Any] | None, le
     show_table(["accuracy", "n", "r", "R²", "RMSE", *(["AUC"] if has_auc else [])], rows)
     if heldout and heldout["coverage"] is not None:
         say(
-            f"The {100 * level:g}% intervals cover {heldout['coverage']:.1%} of the held-out "
-            "subjects."
+            f"The {100 * level:g}% intervals cover {heldout['coverage']:.1%} of the "
+            f"{who.replace(' ', '-')} subjects."
         )

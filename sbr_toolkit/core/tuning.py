@@ -17,6 +17,7 @@ from .scoring import Curvature, Landscape
 
 #: λ stays within this factor of its source's unit.
 _REACH = np.log(1e6)
+_LEAST_FIXED = 1e-10
 _MANY_SUBJECTS = 500
 
 
@@ -39,6 +40,13 @@ class TuningProblem:
         self.dof = regression.dof
         #: The lowest and highest t of each source, of shape (sources, 2).
         self.bounds = np.log(regression.units)[:, None] + [-_REACH, _REACH]
+        for name, unit in zip(self.names, regression.units, strict=True):
+            if self._fixed.get(name, np.inf) < _LEAST_FIXED * unit:
+                raise InputError(
+                    f"--lambda {name}={self._fixed[name]:g} is so small that rounding would decide "
+                    f"the fit. Give {2 * _LEAST_FIXED * unit:.0e} or more, or fit the columns "
+                    "without shrinkage by --covariates."
+                )
 
     def dual_weights(self, t: np.ndarray) -> np.ndarray:
         """w = P y, which are also the residuals of the fit."""

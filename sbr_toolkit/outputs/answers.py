@@ -7,7 +7,7 @@ from ..core.results import Evaluation, Results
 
 
 def figure(value: float | None, digits: int = 3) -> str:
-    return "NA" if value is None or np.isnan(value) else f"{value:.{digits}f}"
+    return "NA" if value is None or np.isnan(value) else f"{round(value, digits) + 0.0:.{digits}f}"
 
 
 def _joined(names: list[str]) -> str:
@@ -30,10 +30,10 @@ def answer_of_run(results: Results) -> tuple[str, list[str]]:
         ]
     extra = f", AUC {figure(scores['auc'], 2)}" if "auc" in scores else ""
     details = [f"That is in {where} (r = {figure(scores['r'], 2)}{extra})."]
-    shares = {name: fit.variance_share or 0 for name, fit in model.sources.items()}
-    ranked = [
-        f"{shares[name]:.0%} for {name}" for name in sorted(shares, key=lambda name: -shares[name])
-    ]
+    ranked = []
+    for name, fit in sorted(model.sources.items(), key=lambda pair: -(pair[1].variance_share or 0)):
+        error = "" if fit.variance_share_se is None else f" ± {fit.variance_share_se:.0%}"
+        ranked.append(f"{fit.variance_share or 0:.0%}{error} for {name}")
     scope = "the variance that the covariates leave" if model.covariates else "the variance"
     details.append(f"The estimated shares of {scope} are {_joined(ranked)}.")
     if results.sparse_kept is not None:

@@ -145,9 +145,7 @@ def tuning_objective(results: Results, source: str) -> Figure:
 def sparsity_path(path: pl.DataFrame) -> Figure:
     figure, axes = canvas()
     sizes = np.maximum(path["nonzero"].to_numpy(), 1)
-    axes.plot(
-        sizes, path["kept"], "o-", markersize=4, color=BLUE, label="Share of the dense fit kept"
-    )
+    axes.plot(sizes, path["kept"], "o-", markersize=4, color=BLUE, label="Fit kept")
     if path["heldout_r"].null_count() < len(path):
         axes.plot(
             sizes,
@@ -159,7 +157,7 @@ def sparsity_path(path: pl.DataFrame) -> Figure:
         )
     _log_axis(axes)
     axes.set(xlabel="Features kept", ylim=(None, 1.03))
-    axes.legend(loc="lower right")
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
     return figure
 
 

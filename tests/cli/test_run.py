@@ -116,6 +116,7 @@ def test_the_demo_has_signal_in_each_source(cli):
         ("--tuner ml,cv", "one --tuner"),
         ("--lambda snp=1", "Did you mean snps"),
         ("--lambda snps=-1", "positive"),
+        ("--lambda snps=1e-300", "rounding"),
         ("--option mri.transposed=true", "Did you mean transpose"),
         ("--option rna.transpose=true", "names no source"),
         ("--sparsify budget", "--max-features"),
