@@ -167,6 +167,18 @@ def sparse(bench: Bench) -> None:
         )
 
 
+def survivors(bench: Bench) -> None:
+    """The worst case for `cssbr`: a source that is switched off weakens the SNPs' penalty."""
+    if not bench.quick and bench.has("plink2"):
+        warm_up(bench)
+        folder, shape = main_cohort(bench, 0.01)
+        flags = ["--sparsify", "cssbr", "--lambda", "snps=1e6,mri=1e9"]
+        ours = run_on(bench, folder, ("mri", "clinical"), *flags)
+        check = f"{bench.result()['sources']['snps']['nonzero']:,} SNPs kept; {steps(bench)}"
+        work = f"`run {' '.join(flags)}`, {shape}"
+        bench.row(work, ours, PLINK, plink(bench, folder / "cohort"), check)
+
+
 def _whole_run(bench: Bench, n: int, p: int, tables: tuple[str, ...], *flags: object) -> None:
     if not bench.quick and bench.has("plink2"):
         warm_up(bench)
@@ -187,5 +199,6 @@ BENCHMARKS = {
     "case-study": lambda bench: _whole_run(
         bench, 759, 7_300_000, ("mri", "clinical"), "--sparsify", "cssbr"
     ),
+    "survivors": survivors,
     "large-n": lambda bench: _whole_run(bench, 5000, 100_000, ("clinical",)),
 }

@@ -66,3 +66,11 @@ def warn_of_noiseless_shares(shares: np.ndarray) -> None:
             "the prediction is all but perfect, there are too few subjects to tell a wide source "
             "from noise: do not report its share."
         )
+
+
+def warn_of_many_levels(tuned: int, n: int) -> None:
+    if tuned > 2 and 10 * tuned > n:
+        warn(
+            f"{tuned} shrinkage levels are tuned on {n} subjects, so the leave-one-out figures "
+            "may be far too good. Judge the model by held-out subjects, or merge sources."
+        )

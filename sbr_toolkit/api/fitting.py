@@ -69,7 +69,7 @@ def fit(
             Preparation(
                 standardize, standardize or intercept, snp_scale, max_missing, maf, chromosomes
             ),
-            lambdas or {},
+            {} if lambdas is None else lambdas,
             intercept,
             level,
             path=path,

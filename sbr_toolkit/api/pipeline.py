@@ -18,7 +18,7 @@ from ..core.tuning import TuningProblem, run_tuner
 from ..sources.cohort import Cohort
 from ..sources.composite import StackedDesign, cross_gram_within
 from ..sources.covariates import fit_covariates
-from .cautions import tell_of_bounds, warn_of_leaks, warn_of_noiseless_shares
+from .cautions import tell_of_bounds, warn_of_leaks, warn_of_many_levels, warn_of_noiseless_shares
 from .grams import Stopwatch, kernel_of, matrices_needed, prepare_sources, require_memory
 from .plan import Plan, fixed_lambdas
 from .sparse_fit import Predictor, add_sparse_fit
@@ -47,6 +47,7 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend) -> Results:
         shares, errors = variance_shares(problem)
     tell_of_bounds(problem, shrinkage, fixed)
     warn_of_noiseless_shares(shares)
+    warn_of_many_levels(len(kernels) - len(fixed), len(train))
 
     with timing("coefficients"), progress("Coefficients and predictions"):
         designs = [source.design for source in prepared.values()]

@@ -59,6 +59,8 @@ def check_level(level: float) -> None:
 
 def fixed_lambdas(given: Mapping[str, Any], names: Iterable[str]) -> dict[str, float]:
     names, levels = list(names), {}
+    if not isinstance(given, Mapping):
+        raise InputError(f'Give lambdas as a dictionary, such as {{"{names[0]}": 1000}}.')
     for name, text in given.items():
         if name not in names:
             raise InputError(

@@ -80,9 +80,18 @@ class Posterior:
         return self.backend.asarray(self.shrinkage[np.searchsorted(ends, columns, side="right")])
 
     def variance_floor(self) -> Array:
-        """1/(λ + ‖x‖²), which no v_j is below."""
-        pairs = zip(self._norms, self.shrinkage, strict=True)
-        return self.backend.asarray(np.concatenate([1 / (norms + level) for norms, level in pairs]))
+        """What no v_j is below: 1/(λ + ‖x‖²), or (1 − ‖x‖²‖P‖/λ)/λ, which is tight when p ≫ n."""
+        floors = []
+        for norms, level in zip(self._norms, self.shrinkage, strict=True):
+            floors.append(floor := 1 / (norms + level))
+            if len(norms) > self.regression.n**1.5:
+                np.maximum(floor, (1 - norms * (self._precision_norm / level)) / level, out=floor)
+        return self.backend.asarray(np.concatenate(floors))
+
+    @cached_property
+    def _precision_norm(self) -> float:
+        """At least P's largest eigenvalue."""
+        return float((self.backend.gram(self.whitener) ** 2).sum()) ** 0.5
 
     def variances(self, columns: np.ndarray | None = None) -> Array:
         """v_j, the diagonal of Σ, for ascending columns or for all."""

@@ -30,3 +30,10 @@ def test_a_narrow_source_without_shrinkage(caplog):
     x = rng.normal(size=(80, 4))
     _, said = said_by_fit(caplog, {"x": x}, x.sum(axis=1) + 0.008 * rng.normal(size=80))
     assert "without shrinkage" in said and "interpolates" not in said
+
+
+def test_many_sources_on_few_subjects(caplog):
+    rng = np.random.default_rng(0)
+    sources, y = {name: rng.normal(size=(40, 2)) for name in "abcde"}, rng.normal(size=40)
+    assert "far too good" in said_by_fit(caplog, sources, y)[1]
+    assert "far too good" not in said_by_fit(caplog, sources, y, lambdas={"a": 1})[1]

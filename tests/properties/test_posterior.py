@@ -2,6 +2,7 @@
 
 import numpy as np
 from hypothesis import given
+from hypothesis import strategies as st
 
 from sbr_toolkit.backends.numpy_backend import NumpyBackend
 from sbr_toolkit.core.dense import DenseAlgebra
@@ -10,7 +11,7 @@ from sbr_toolkit.core.regression import Kernel, Regression
 from sbr_toolkit.core.tuning import TuningProblem
 from sbr_toolkit.tuners.empirical_bayes import map_landscape
 from tests.support.direct import assert_close, flat
-from tests.support.problems import problems
+from tests.support.problems import Problem, problems
 
 
 @given(problems())
@@ -81,3 +82,13 @@ def test_gradients_equal_finite_differences(problem):
             steps = 1e-3 * np.eye(len(t))
             expected = [(objective(t + h)[0] - objective(t - h)[0]) / 2e-3 for h in steps]
             np.testing.assert_allclose(objective(t)[1], expected, rtol=1e-4, atol=1e-5)
+
+
+@given(st.integers(0, 2**32 - 1), st.floats(-2, 4))
+def test_the_variance_floor_holds_and_is_tight_for_a_wide_source(seed, exponent):
+    rng = np.random.default_rng(seed)
+    raw = {"wide": rng.normal(size=(12, 600)), "narrow": rng.normal(size=(12, 2))}
+    problem = Problem(raw, rng.normal(size=12), {"wide": 10**exponent, "narrow": 1.0}, None, False)
+    floor = problem.fit()._results.posterior.variance_floor()
+    ratio = floor / problem.direct.covariance.diagonal()
+    assert ratio.max() <= 1 + 1e-9 and ratio[:600].min() > 0.9
