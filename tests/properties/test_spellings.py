@@ -3,7 +3,7 @@
 import gzip
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import sbr_toolkit as sbr
@@ -27,6 +27,16 @@ SEX = ["F", "M", "M", None, "F", "M", "F", "F", "M", "M", "F", "M"]
         st.sampled_from(["comma", "pad", "blank", "trailing", "quote", "case", "numbered"])
     ),
     order=st.permutations(range(12)),
+)
+@example(
+    separator=";",
+    encoding="utf-8",
+    end="\n",
+    missing="NA",
+    above="Visit 1, all sites",
+    suffix=".csv",
+    flags={"pad"},
+    order=range(12),
 )
 def test_spellings(
     tmp_path_factory, separator, encoding, end, missing, above, suffix, flags, order

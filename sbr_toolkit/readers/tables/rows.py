@@ -86,6 +86,14 @@ def find_separator(lines: list[str]) -> str:
     for separator, (score, width) in fits.items():
         if separator == chosen:
             break
-        if score >= best - 3 and score >= 2 and width >= fits[chosen][1] + (separator == ","):
+        as_wide = width >= fits[chosen][1] + (separator == ",")
+        if score >= max(best - 3, 2) and (
+            as_wide or (chosen == SPACES and _padded(sample, separator))
+        ):
             return separator
     return chosen
+
+
+def _padded(lines: list[str], separator: str) -> bool:
+    """Whether the spaces only pad this separator, as in `a ; b`."""
+    return separator != "\t" and 2 * sum(f"{separator} " in line for line in lines) > len(lines)
