@@ -76,8 +76,10 @@ class Design(ABC):
         xp = self.backend.xp
         result = xp.zeros(self.shape[1])
         for span, block in self._blocks():
-            if basis.shape[1]:
-                block -= ((block.T @ basis) @ basis.T).T
+            inside = block.T @ basis
+            # Centred columns have nothing to lose to an intercept alone, which spares two passes.
+            if inside.size and float(xp.abs(inside).max() - 1e-10 * xp.abs(block[0]).max()) > 0:
+                block -= (inside @ basis.T).T
             whitened = self.backend.triangular_product(lower, block)
             result[span] = xp.einsum("ij,ij->j", whitened, whitened)
             advance(span.stop - span.start)
