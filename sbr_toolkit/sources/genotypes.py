@@ -15,6 +15,9 @@ from ..backends.threads import spans
 from .base import Moments, Source
 from .design import Columns, Design, SourceDesign, ignore_progress
 
+# With fewer variants, building the tables for their quadratic forms costs more than it saves.
+_FEWEST_FOR_TABLES = 4096
+
 
 class GenotypeSource(Source):
     """A source whose `read_block` gives copies of `alleles`, from 0 to 2.
@@ -146,6 +149,22 @@ class PackedDesign(SourceDesign):
         from ..backends.packed import passes
 
         return passes.product(self._genotypes, coef, self.backend.threads)
+
+    def _norms(self, lower: Array, basis: Array, advance: Advance = ignore_progress) -> Array:
+        n, count = self.shape
+        if not (
+            self._compiled
+            and count >= max(_FEWEST_FOR_TABLES, 4 * n)
+            and self.backend.free_memory() > 32 * n * n
+            and np.abs(basis @ basis.sum(axis=0) - 1).max() < 1e-12  # there is an intercept
+        ):
+            return super()._norms(lower, basis, advance)
+        from ..backends.packed.forms import quadratic_forms
+
+        matrix = self.backend.gram((lower - lower @ basis @ basis.T).T)
+        norms, doubtful = quadratic_forms(self._genotypes, matrix, self.backend.threads, advance)
+        norms[doubtful] = Design._norms(self.take(doubtful), lower, basis)
+        return norms
 
 
 class ClusterDesign(PackedDesign):

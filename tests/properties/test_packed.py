@@ -6,20 +6,26 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sbr_toolkit.backends.numpy_backend import NumpyBackend
-from sbr_toolkit.backends.packed import gram
+from sbr_toolkit.backends.packed import forms, gram
 from sbr_toolkit.backends.packed.calls import PackedCalls
-from sbr_toolkit.sources.design import Columns
+from sbr_toolkit.sources import genotypes
+from sbr_toolkit.sources.design import Columns, ignore_progress
 from sbr_toolkit.sources.genotypes import PackedDesign
 from tests.support.direct import assert_close
 from tests.support.files import bed_bytes, random_counts
 
 
-def check(counts, rows, columns, backend):
-    rng, up, down = np.random.default_rng(0), backend.asarray, backend.to_host
+def packed_and_plain(counts, rows, columns, backend):
     packed = np.frombuffer(bed_bytes(counts, padding=1), np.uint8).reshape(counts.shape[1], -1)
     design = PackedDesign(PackedCalls(packed, *counts.shape), rows, columns, backend)
     raw = counts[np.ix_(rows, columns.places)]
-    x = (np.where(np.isnan(raw), columns.fill, raw) - columns.center) / columns.scale
+    return design, (np.where(np.isnan(raw), columns.fill, raw) - columns.center) / columns.scale
+
+
+def check(counts, rows, columns, backend):
+    rng, up, down = np.random.default_rng(0), backend.asarray, backend.to_host
+    design, x = packed_and_plain(counts, rows, columns, backend)
+    raw = counts[np.ix_(rows, columns.places)]
     vector, coef = rng.normal(size=len(rows)), rng.normal(size=x.shape[1])
     tallies = [np.isnan(raw).sum(axis=0), (raw == 1).sum(axis=0), (raw == 0).sum(axis=0)]
     np.testing.assert_array_equal(design.count_codes(), tallies)
@@ -70,3 +76,37 @@ def test_small_integers_never_overflow(count, monkeypatch):
     counts, ones = np.full((5, 70_000), count), np.ones(70_000)
     counts[0], counts[1] = 2 - count, np.nan
     check(counts, np.arange(5), Columns(np.arange(70_000), ones / 4, ones / 4, ones), compiled())
+
+
+def test_quadratic_forms_for_every_n_modulo_64(monkeypatch):
+    monkeypatch.setattr(forms, "_STRETCH", 700)
+    rng = np.random.default_rng(0)
+    for n in (*range(2, 67), 255, 256, 257, 530):
+        counts = random_counts(rng, n + n % 3, 1300, rng.choice([0, 0.02, 0.5]))
+        rows = rng.permutation(len(counts))[:n] if n % 3 else np.arange(n)
+        columns = random_columns(rng, np.flatnonzero(rng.random(1300) < 0.9), 9)
+        design, x = packed_and_plain(counts, rows, columns, compiled())
+        root = rng.normal(size=(n, n))
+        root -= root.mean(axis=1, keepdims=True)
+        found, _ = forms.quadratic_forms(
+            design._genotypes, root.T @ root, 1 + n % 2, ignore_progress
+        )
+        assert_close(found, ((root @ x) ** 2).sum(axis=0), 1e-12)
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.parametrize("shrinkage", [1e-8, 1e3])
+def test_whitened_norms_keep_their_digits(intercept, shrinkage, monkeypatch):
+    """At small λ, the form of a variant in the span of the others all but cancels."""
+    monkeypatch.setattr(genotypes, "_FEWEST_FOR_TABLES", 0)
+    rng, n, p = np.random.default_rng(0), 70, 300
+    counts = random_counts(rng, n, p, 0.02)
+    mean = np.nanmean(counts, axis=0)
+    columns = Columns(np.arange(p), mean, mean, rng.uniform(0.2, 1, p))
+    design, x = packed_and_plain(counts, np.arange(n), columns, compiled())
+    basis = np.linalg.qr(np.column_stack([rng.normal(size=(n, 2)), np.ones(n)][: 1 + intercept]))[0]
+    x -= basis @ (basis.T @ x)
+    covariance = np.eye(n) + x[:, :20] @ x[:, :20].T / shrinkage
+    lower = np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
+    expected = ((lower @ x) ** 2).sum(axis=0)
+    np.testing.assert_allclose(design._norms(lower, basis), expected, rtol=1e-9, atol=1e-25)

@@ -169,3 +169,18 @@ def popcount(typing: Any, word: Any) -> Lowering:
         return builder.ctpop(arguments[0])
 
     return types.int64(types.int64), lower
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Lowering:
+    """Ask for a cache line that will soon be read."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        byte_pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.bitcast(_address(context, builder, array, *arguments), byte_pointer)
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
+        builder.call(function, [address, flag(0), flag(3), flag(1)])  # read, keep, data
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), lower
