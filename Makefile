@@ -26,8 +26,9 @@ lint: .venv-test/ready
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
 
+# One thread, because CI runs the tests beside it.
 benchmark-quick: .venv-test/ready
-	.venv-test/bin/python -m benchmarks --quick
+	.venv-test/bin/python -m benchmarks --quick --threads 1
 
 .venv/ready: INSTALL = -e .
 .venv-test/ready: INSTALL = -e ".[test,lint,dask,sklearn,benchmark]" dask-jobqueue $(PLUGINS)

@@ -167,18 +167,6 @@ def sparse(bench: Bench) -> None:
         )
 
 
-def survivors(bench: Bench) -> None:
-    """The worst case for `cssbr`: a source that is switched off weakens the SNPs' penalty."""
-    if not bench.quick and bench.has("plink2"):
-        warm_up(bench)
-        folder, shape = main_cohort(bench, 0.01)
-        flags = ["--sparsify", "cssbr", "--lambda", "snps=1e6,mri=1e9"]
-        ours = run_on(bench, folder, ("mri", "clinical"), *flags)
-        check = f"{bench.result()['sources']['snps']['nonzero']:,} SNPs kept; {steps(bench)}"
-        work = f"`run {' '.join(flags)}`, {shape}"
-        bench.row(work, ours, PLINK, plink(bench, folder / "cohort"), check)
-
-
 def _whole_run(bench: Bench, n: int, p: int, tables: tuple[str, ...], *flags: object) -> None:
     if not bench.quick and bench.has("plink2"):
         warm_up(bench)
@@ -186,7 +174,13 @@ def _whole_run(bench: Bench, n: int, p: int, tables: tuple[str, ...], *flags: ob
         ours = run_on(bench, folder, tables, *flags)
         command = " ".join(["run", *map(str, flags)])
         work = f"`{command}`, {n:,} × {p:,}, 1% missing, with {' and '.join(tables)}"
-        bench.row(work, ours, PLINK, plink(bench, folder / "cohort"), steps(bench))
+        kept = bench.result()["sources"]["snps"].get("nonzero")
+        check = steps(bench) + ("" if kept is None else f"; {kept:,} SNPs kept")
+        bench.row(work, ours, PLINK, plink(bench, folder / "cohort"), check)
+
+
+def case_study(bench: Bench, *flags: object) -> None:
+    _whole_run(bench, 759, 7_300_000, ("mri", "clinical"), "--sparsify", "cssbr", *flags)
 
 
 BENCHMARKS = {
@@ -196,9 +190,8 @@ BENCHMARKS = {
     "avx2": without_avx512,
     "run": run,
     "sparse": sparse,
-    "case-study": lambda bench: _whole_run(
-        bench, 759, 7_300_000, ("mri", "clinical"), "--sparsify", "cssbr"
-    ),
-    "survivors": survivors,
+    "case-study": case_study,
+    # The worst case for `cssbr`: a source that is switched off weakens the SNPs' penalty.
+    "survivors": lambda bench: case_study(bench, "--lambda", "snps=7e6,mri=1e10"),
     "large-n": lambda bench: _whole_run(bench, 5000, 100_000, ("clinical",)),
 }
