@@ -21,8 +21,7 @@ from sbr_toolkit.studies.simulation import write_demo
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]*)")?\n(.*?)^```$', re.M | re.S)
-NEEDS = {
-    "plink2": "plink2",
+NEEDED_MODULES = {
     "dask ": "distributed",
     "SLURM": "dask_jobqueue",
     "sklearn": "sklearn",
@@ -105,9 +104,11 @@ def execute(command, folder, environment):
 def test_the_examples_run(page, tmp_path):
     blocks = BLOCK.findall(page.read_text())
     code = "".join(text for language, _, text in blocks if language in ("sh", "python"))
-    for word, need in NEEDS.items():
-        if word in code and not (shutil.which(need) or importlib.util.find_spec(need)):
-            pytest.skip(f"needs {need}")
+    if "plink2" in code and not shutil.which("plink2"):
+        pytest.skip("plink2 is not installed")
+    for word, module in NEEDED_MODULES.items():
+        if word in code and not importlib.util.find_spec(module):
+            pytest.skip(f"needs {module}")
     write_demo(tmp_path)
     for name in ("examples", "plugins", "benchmarks"):
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("data"))
