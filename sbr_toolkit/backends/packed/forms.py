@@ -24,6 +24,7 @@ from .unpacking import Unpacker, aligned
 
 # Variants that share the tables. More would push their patterns out of the cache.
 _STRETCH = 1 << 15
+# Fixed, unlike the chunks of `passes.py`, since each one reads P anew for its missing calls.
 _CHUNK = 512
 # A form below this share of its terms' size has lost about five digits to cancellation.
 _CANCELLED = 1e-5
@@ -45,8 +46,10 @@ def quadratic_forms(
         kernel.find_patterns(calls[0], np.where(fill > 1, -1, 1), span.start, patterns)
         kernel.add_missing_terms(*calls, fill, matrix, tiled, forms[stretch][span])
 
+    # Stretches of equal size, since a short one would pay for the tables all the same.
+    stretches = -(-count // _STRETCH)
     with announcing_compilation():
-        for stretch in spans(count, -(-count // -(-count // _STRETCH))):
+        for stretch in spans(count, -(-count // stretches)):
             size = stretch.stop - stretch.start
             patterns = aligned((-(-n // (GROUP * BAND)), size, BAND), np.uint8)
             list(in_threads(partial(read, stretch, patterns), spans(size, _CHUNK), threads))
