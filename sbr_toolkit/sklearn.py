@@ -11,10 +11,10 @@ from .api import plan as planning
 from .api.conversion import Inputs
 from .api.model import Model
 from .api.pipeline import fit_cohort
+from .cohort.assembly import assemble
+from .cohort.prepare import Preparation
+from .cohort.selection import Roles
 from .plugin._registry import Registry
-from .sources.cohort import assemble
-from .sources.prepare import Preparation
-from .sources.selection import Roles
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin

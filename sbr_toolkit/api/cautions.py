@@ -6,8 +6,8 @@ import numpy as np
 
 from .._errors import listing
 from .._notices import note, warn
+from ..cohort.prepare import Prepared
 from ..core.tuning import TuningProblem
-from ..sources.prepare import Prepared
 
 _LEAK_CORRELATION = 0.98
 

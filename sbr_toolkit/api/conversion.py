@@ -11,10 +11,10 @@ from .._errors import InputError
 from .._settings import Settings, split_names
 from ..readers.pandas_plink import is_pandas_plink_array, source_of_array
 from ..readers.tables.frames import frame_of_pandas, table_of_frame
+from ..readers.tables.identity import is_id_name
+from ..readers.tables.source import TableSource
 from ..sources.arrays import ArraySource, SparseSource
 from ..sources.base import Source, SourceParts, check_source_name
-from ..sources.tables.identity import is_id_name
-from ..sources.tables.source import TableSource
 
 
 def _is_pandas(data: Any) -> bool:

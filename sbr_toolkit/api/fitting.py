@@ -5,10 +5,10 @@ from contextlib import closing
 from typing import Any
 
 from .._notices import recording
+from ..cohort.assembly import assemble
+from ..cohort.prepare import Preparation
+from ..cohort.selection import Roles
 from ..plugin._registry import Registry
-from ..sources.cohort import assemble
-from ..sources.prepare import Preparation
-from ..sources.selection import Roles
 from . import plan as planning
 from .conversion import Inputs
 from .model import Model

@@ -10,9 +10,9 @@ from .._errors import InputError
 from .._notices import progress
 from ..backends.base import Backend
 from ..backends.resources import available_memory, format_size
+from ..cohort.assembly import Cohort
+from ..cohort.prepare import Preparation, Prepared, load, prepare, warm_up
 from ..core.regression import Kernel, is_narrow
-from ..sources.cohort import Cohort
-from ..sources.prepare import Preparation, Prepared, load, prepare, warm_up
 
 # A mean, a scale, a norm, a coefficient and their temporaries, beside the variant table.
 _BYTES_PER_VARIANT = 120

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..cohort.assembly import Cohort, assemble
+from ..cohort.covariates import covariate_columns
+from ..cohort.selection import Roles
 from ..core.model import FittedModel
-from ..sources.cohort import Cohort, assemble
-from ..sources.covariates import covariate_columns
-from ..sources.selection import Roles
 from .conversion import Inputs
 
 

@@ -8,10 +8,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from .._errors import InputError, listing, suggestion
 from .._settings import Settings, parse_size, settings_for
 from ..backends.base import Backend
+from ..cohort.prepare import Preparation
 from ..core.sparsifying import Sparsifier
 from ..core.tuning import Tuner
 from ..plugin._registry import Registry
-from ..sources.prepare import Preparation
 
 Options = Mapping[str, Mapping[str, Any]]
 Kind = TypeVar("Kind")

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError, suggestion
+from ..cohort.align import check_coverage
+from ..cohort.covariates import apply_covariates
 from ..core.results import Results
-from ..sources.align import check_coverage
 from ..sources.composite import cross_gram
-from ..sources.covariates import apply_covariates
 from .new_cohort import in_given_order, new_cohort
 from .pipeline import posterior_sd
 from .plan import check_level

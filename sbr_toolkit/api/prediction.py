@@ -8,11 +8,11 @@ import polars as pl
 from .._errors import InputError, listing
 from .._notices import progress, warn
 from ..backends.base import Backend
+from ..cohort.align import Aligned, align, check_coverage
+from ..cohort.assembly import Cohort
+from ..cohort.covariates import apply_covariates
 from ..core.model import FittedModel
-from ..sources.align import Aligned, align, check_coverage
 from ..sources.arrays import ArraySource
-from ..sources.cohort import Cohort
-from ..sources.covariates import apply_covariates
 
 DEFAULT_MIN_COVERAGE = 0.75
 

@@ -11,10 +11,10 @@ from .._errors import InputError, listing
 from .._settings import Settings, settings_for
 from ..plugin._registry import BUILT_IN, Registry
 from ..readers.base import Reader
+from ..readers.tables.identity import rewrite
 from ..readers.tables.reader import TableReader
+from ..readers.tables.source import TableSource
 from ..sources.base import Source, SourceParts
-from ..sources.tables.identity import rewrite
-from ..sources.tables.source import TableSource
 from .conversion import source_of_frame
 
 _CONVERSIONS = {

@@ -42,10 +42,10 @@ def evaluate(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Find which sources help, by held-out accuracy. --tuner and --sparsify may list several."""
+    from ..cohort.selection import Roles
     from ..outputs import answers, tables
     from ..outputs.folder import staging
     from ..outputs.summary import FORMAT, write_json
-    from ..sources.selection import Roles
     from ..studies import evaluation as study
     from ..studies.splits import Splitting
     from .job import Job

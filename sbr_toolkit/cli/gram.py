@@ -14,10 +14,10 @@ def gram(
 ) -> None:
     """Write each source's G/p as a GCTA binary relationship matrix."""
     from ..api.grams import Stopwatch, prepare_sources, require_memory
+    from ..cohort.selection import Roles
     from ..outputs.folder import staging
     from ..outputs.grm import write_grm
     from ..outputs.summary import FORMAT, write_json
-    from ..sources.selection import Roles
     from .job import Job
 
     with recording() as said, staging(out) as stage:

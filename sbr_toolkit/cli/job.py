@@ -14,17 +14,17 @@ from .._settings import parse_size, split_names
 from ..api import plan as planning
 from ..api.reading import read_side_table, read_source
 from ..backends.base import Backend
+from ..cohort.assembly import Cohort, assemble
+from ..cohort.joining import Input
+from ..cohort.outcome import column_names
+from ..cohort.prepare import Preparation
+from ..cohort.selection import Roles
 from ..outputs.summary import provenance
 from ..plugin._registry import Registry
 from ..readers.images.source import ImageSource
 from ..readers.tables.lists import read_id_list, read_variant_list
+from ..readers.tables.source import TableSource, parse_conditions
 from ..sources.base import check_source_name, parts_of
-from ..sources.cohort import Cohort, assemble
-from ..sources.joining import Input
-from ..sources.outcome import column_names
-from ..sources.prepare import Preparation
-from ..sources.selection import Roles
-from ..sources.tables.source import TableSource, parse_conditions
 from .options import Data, Genotypes, Machine, Method
 
 

@@ -34,12 +34,12 @@ def predict(
     """Apply a saved model to a cohort, which needs no outcome."""
     from ..api.pipeline import heldout_accuracy
     from ..api.prediction import predict_cohort, sources_to_use
+    from ..cohort.covariates import covariate_columns
+    from ..cohort.selection import Roles
     from ..outputs import tables
     from ..outputs.folder import staging
     from ..outputs.model_file import read_model
     from ..outputs.summary import FORMAT, write_json
-    from ..sources.covariates import covariate_columns
-    from ..sources.selection import Roles
     from .job import Job
     from .results import show_accuracy
 

@@ -41,11 +41,11 @@ def run(
     """Fit a model, and predict every joined subject."""
     started = time.perf_counter()
     from ..api.pipeline import fit_cohort
+    from ..cohort.selection import Roles
     from ..outputs import tables
     from ..outputs.folder import staging
     from ..outputs.model_file import write_model
     from ..outputs.summary import summarise, write_json
-    from ..sources.selection import Roles
     from .job import Job
     from .results import show_fit
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ..sources.cohort import Cohort
+from ..cohort.assembly import Cohort
 from .model import FittedModel
 from .posterior import Posterior
 

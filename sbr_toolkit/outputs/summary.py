@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
+from ..cohort.assembly import Cohort
 from ..core.results import Results
-from ..sources.cohort import Cohort
 
 FORMAT = 1
 _MOST_FILES = 100

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from ..backends.threads import spans
+from ..cohort.assembly import Cohort
 from ..core.results import Results
-from ..sources.cohort import Cohort
 
 ROWS_AT_A_TIME = 500_000
 # A spreadsheet would run such a cell. The reader drops the apostrophe that guards it.

@@ -1,1 +1,1 @@
-"""Private. Feature matrices: what readers return, how they are joined and how they are prepared."""
+"""Private. Feature matrices as readers return them, and what a model remembers of them."""

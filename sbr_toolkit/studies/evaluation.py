@@ -13,13 +13,13 @@ from ..api.grams import matrices_needed, require_memory
 from ..api.pipeline import fit_cohort
 from ..api.plan import Configured, Plan
 from ..backends.base import Array, Backend
+from ..cohort.assembly import Cohort
 from ..core.metrics import accuracy
 from ..core.posterior import Posterior
 from ..core.regression import Kernel, Projection, Regression
 from ..core.results import Evaluation, Results
 from ..core.sparsifying import SparseProblem, Sparsifier, in_outcome_units
 from ..core.tuning import Tuner, TuningProblem, run_tuner
-from ..sources.cohort import Cohort
 from .gains import Gains
 from .splits import Splitting
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import InputError, counted
 from .._notices import warn
-from ..sources.outcome import FEWEST_SUBJECTS
+from ..cohort.outcome import FEWEST_SUBJECTS
 
 
 @dataclass(frozen=True)

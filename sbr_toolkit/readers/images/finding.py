@@ -8,10 +8,10 @@ from pathlib import Path
 
 from ..._errors import InputError, listing
 from ..._settings import Settings
-from ...sources.tables.identity import rewrite
-from ...sources.tables.source import TableSource
-from ...sources.tables.table import Table
+from ..tables.identity import rewrite
 from ..tables.reader import IMAGE_PATH, path_columns, read_table
+from ..tables.source import TableSource
+from ..tables.table import Table
 
 _SUBJECT = re.compile(r"sub-[0-9A-Za-z+]+")
 

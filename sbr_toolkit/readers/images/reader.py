@@ -9,8 +9,8 @@ from ..._notices import note, recording
 from ..._settings import Settings
 from ...sources.base import Source
 from ...sources.features import ImageSpace
-from ...sources.tables.identity import rewrite
 from ..base import Reader
+from ..tables.identity import rewrite
 from ..tables.lists import read_id_list
 from ..tables.reader import TABLE_OPTIONS
 from . import finding

@@ -1,1 +1,1 @@
-"""Private. The one place that sniffs text: tables, phenotype files, id lists and manifests."""
+"""Private. Tables: their layout, what each cell means, and which columns are measurements."""

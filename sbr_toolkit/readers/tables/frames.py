@@ -10,9 +10,9 @@ import polars as pl
 from ..._errors import InputError, listing
 from ..._notices import warn
 from ...sources.base import LARGEST_VALUE
-from ...sources.tables.cells import EMPTY, INFINITE, NUMBER, parse, tidy
-from ...sources.tables.table import Table
+from .cells import EMPTY, INFINITE, NUMBER, parse, tidy
 from .rows import Row
+from .table import Table
 
 
 def _as_text(column: pl.Series) -> pl.Series:

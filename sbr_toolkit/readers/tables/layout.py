@@ -12,10 +12,10 @@ import polars as pl
 
 from ..._errors import InputError, counted
 from ..._notices import note, warn
-from ...sources.tables.cells import MISSING, tidy
-from ...sources.tables.identity import is_id_name
-from ...sources.tables.table import UNNAMED
+from .cells import MISSING, tidy
+from .identity import is_id_name
 from .rows import Row
+from .table import UNNAMED
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.I)

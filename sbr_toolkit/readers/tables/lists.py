@@ -1,20 +1,29 @@
 """Lists of subjects and of variants."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
 from ..._errors import InputError
 from ..._settings import Settings
-from ...sources.joining import IdList
-from ...sources.tables.cells import tidy
-from ...sources.tables.identity import is_id_name, is_row_number
-from ...sources.tables.source import TableSource
 from . import frames
+from .cells import tidy
+from .identity import is_id_name, is_row_number
 from .reader import is_spreadsheet, read_table
 from .rows import SPACES, find_separator, split_rows
+from .source import TableSource
 from .text import decode, read_bytes, split_lines
+
+
+@dataclass
+class IdList:
+    """Subjects named in a file such as --keep."""
+
+    label: str
+    ids: list[str]
+    family_ids: list[str] | None = None
 
 
 def read_id_list(path: Path, known: Collection[str] = (), id_column: str | None = None) -> IdList:

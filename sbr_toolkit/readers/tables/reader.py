@@ -12,13 +12,13 @@ from ..._errors import InputError, listing
 from ..._notices import warn
 from ..._settings import Settings
 from ...sources.base import Source
-from ...sources.tables.cells import parse
-from ...sources.tables.source import TableSource
-from ...sources.tables.table import Table
 from ..base import Reader
 from . import frames
+from .cells import parse
 from .layout import Grid, arrange
 from .rows import SEPARATORS, SPACES, find_separator, split_rows, split_spaces
+from .source import TableSource
+from .table import Table
 from .text import decode, read_bytes, require_room_for_cells, split_lines
 
 IMAGE_PATH = r"(?i)\.(?:nii(?:\.gz)?|hdr|img|mgz|mgh)$"

@@ -6,12 +6,12 @@ import numpy as np
 
 from .._errors import InputError, counted, listing
 from .._notices import warn
+from ..readers.tables.cells import EMPTY, WORD
+from ..readers.tables.source import TableSource
+from ..sources.base import Part
 from . import joining
-from .base import Part
 from .joining import Input
 from .outcome import Column
-from .tables.cells import EMPTY, WORD
-from .tables.source import TableSource
 
 
 def covariates_of(covariates: Sequence[Column], ids: list[str]) -> list[Part]:

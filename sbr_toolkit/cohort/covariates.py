@@ -7,9 +7,9 @@ import numpy as np
 from .._errors import InputError, listing
 from .._notices import recording, warn
 from ..backends.base import Backend
+from ..sources.base import Part
+from ..sources.features import FeatureSet, indicator_names
 from .align import align
-from .base import Part
-from .features import FeatureSet, indicator_names
 from .prepare import Preparation, load, prepare
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from ..._errors import InputError, counted, listing
 from ..._notices import recording, warn
 from ..._settings import Settings
-from ..arrays import ArraySource
-from ..base import Request, Source
-from ..features import FeatureSet, indicator_names
+from ...sources.arrays import ArraySource
+from ...sources.base import Request, Source
+from ...sources.features import FeatureSet, indicator_names
 from . import kinds
 from .cells import WORD
 from .identity import choose_id_column, is_id_name, is_row_number, rewrite

@@ -9,17 +9,9 @@ import numpy as np
 
 from .._errors import InputError, counted, listing
 from .._notices import note, warn
-from .base import Source
-from .tables.source import TableSource
-
-
-@dataclass
-class IdList:
-    """Subjects named in a file such as --keep."""
-
-    label: str
-    ids: list[str]
-    family_ids: list[str] | None = None
+from ..readers.tables.lists import IdList
+from ..readers.tables.source import TableSource
+from ..sources.base import Source
 
 
 @dataclass

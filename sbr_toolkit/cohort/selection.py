@@ -8,11 +8,12 @@ import numpy as np
 
 from .._errors import InputError, counted, listing
 from .._notices import warn
+from ..readers.tables.lists import IdList
+from ..readers.tables.source import TableSource
 from . import joining
 from . import outcome as outcomes
-from .joining import IdList, Input
+from .joining import Input
 from .outcome import FEWEST_SUBJECTS, Column, Outcome
-from .tables.source import TableSource
 
 
 @dataclass(frozen=True)

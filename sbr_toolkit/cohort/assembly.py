@@ -8,14 +8,14 @@ import numpy as np
 
 from .._errors import InputError, counted, listing
 from .._notices import note, warn
+from ..readers.tables.source import TableSource
+from ..sources.base import Part, Source, SourceParts, parts_of
 from . import joining
 from . import outcome as outcomes
-from .base import Part, Source, SourceParts, parts_of
 from .columns import covariates_of, feature_parts
 from .joining import Input
 from .outcome import Outcome
 from .selection import Roles, select_subjects, training_subjects
-from .tables.source import TableSource
 
 
 @dataclass

@@ -11,12 +11,12 @@ from .._errors import InputError, counted, listing
 from .._notices import note, warn
 from ..backends.base import Backend
 from ..backends.threads import spans
-from .base import Moments, Part, Request, Source
-from .composite import padded, side_by_side
-from .design import Columns, Design
-from .features import FeatureSet
-from .genotypes import GenotypeSource
-from .variants import has_repeats, named_apart, off_autosomes
+from ..sources.base import Moments, Part, Request, Source
+from ..sources.composite import padded, side_by_side
+from ..sources.design import Columns, Design
+from ..sources.features import FeatureSet
+from ..sources.genotypes import GenotypeSource
+from ..sources.variants import has_repeats, named_apart, off_autosomes
 
 _STRETCH = 1 << 19
 

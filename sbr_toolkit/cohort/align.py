@@ -10,12 +10,12 @@ from .._errors import InputError, counted, listing
 from .._notices import note, warn
 from ..backends.base import Backend
 from ..backends.threads import spans
-from .base import Part, Request, Source
-from .composite import StackedDesign, padded
-from .design import Columns, Design
-from .features import FeatureSet
-from .genotypes import GenotypeSource
-from .variants import match_variants, named_apart
+from ..sources.base import Part, Request, Source
+from ..sources.composite import StackedDesign, padded
+from ..sources.design import Columns, Design
+from ..sources.features import FeatureSet
+from ..sources.genotypes import GenotypeSource
+from ..sources.variants import match_variants, named_apart
 
 _WARN_BELOW = 0.98
 _KINDS = {"genotype": "genotypes", "numeric": "numbers", "voxel": "voxels"}

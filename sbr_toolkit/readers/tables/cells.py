@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ...backends.threads import spans
-from ..base import LARGEST_VALUE
+from ...sources.base import LARGEST_VALUE
 
 MISSING = ["", "na", "n/a", "nan", "-nan", "null", ".", "#n/a", "<na>", "#na"]
 #: What a cell is. LIMIT is a number such as `89+`; UNCLEAR is one such as `1,234`.

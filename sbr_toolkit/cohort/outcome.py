@@ -8,11 +8,11 @@ import numpy as np
 
 from .._errors import InputError, counted, listing, suggestion
 from .._notices import note, warn
+from ..readers.tables import kinds
+from ..readers.tables.cells import EMPTY
+from ..readers.tables.source import TableSource
+from ..readers.tables.table import Table, fold, key_of
 from .joining import Input, row_index
-from .tables import kinds
-from .tables.cells import EMPTY
-from .tables.source import TableSource
-from .tables.table import Table, fold, key_of
 
 FEWEST_SUBJECTS = 10
 _USUAL_NAMES = ("y", "outcome", "pheno", "phenotype")

@@ -1,0 +1,1 @@
+"""Private. From sources to a cohort: ids, joining, outcomes, covariates and prepared features."""
