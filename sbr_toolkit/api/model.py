@@ -12,8 +12,8 @@ from .._errors import InputError, counted
 from .._notices import warn
 from ..backends.base import Backend
 from ..backends.numpy_backend import NumpyBackend
-from ..core.model import FittedModel
-from ..core.results import Results
+from ..fitted.model import FittedModel
+from ..fitted.results import Results
 from ..outputs.folder import replacing
 from ..outputs.model_file import read_model, write_model
 from .new_cohort import in_given_order, new_cohort

@@ -8,7 +8,7 @@ import numpy as np
 from ..cohort.assembly import Cohort, assemble
 from ..cohort.covariates import covariate_columns
 from ..cohort.selection import Roles
-from ..core.model import FittedModel
+from ..fitted.model import FittedModel
 from .conversion import Inputs
 
 

@@ -8,16 +8,16 @@ import polars as pl
 from .._errors import InputError
 from .._notices import progress, warn
 from ..backends.base import Backend
+from ..backends.composite import StackedDesign, cross_gram_within
 from ..cohort.assembly import Cohort
 from ..cohort.covariates import fit_covariates
 from ..core.metrics import accuracy
-from ..core.model import FittedModel, SourceFit, interval_offsets
 from ..core.posterior import Posterior
 from ..core.regression import Regression
-from ..core.results import Results
 from ..core.shares import variance_shares
 from ..core.tuning import TuningProblem, run_tuner
-from ..sources.composite import StackedDesign, cross_gram_within
+from ..fitted.model import FittedModel, SourceFit, interval_offsets
+from ..fitted.results import Results
 from .cautions import tell_of_bounds, warn_of_leaks, warn_of_many_levels, warn_of_noiseless_shares
 from .grams import Stopwatch, kernel_of, matrices_needed, prepare_sources, require_memory
 from .plan import Plan, fixed_lambdas

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError, suggestion
+from ..backends.composite import cross_gram
 from ..cohort.align import check_coverage
 from ..cohort.covariates import apply_covariates
-from ..core.results import Results
-from ..sources.composite import cross_gram
+from ..fitted.results import Results
 from .new_cohort import in_given_order, new_cohort
 from .pipeline import posterior_sd
 from .plan import check_level

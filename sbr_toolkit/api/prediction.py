@@ -11,7 +11,7 @@ from ..backends.base import Backend
 from ..cohort.align import Aligned, align, check_coverage
 from ..cohort.assembly import Cohort
 from ..cohort.covariates import apply_covariates
-from ..core.model import FittedModel
+from ..fitted.model import FittedModel
 from ..sources.arrays import ArraySource
 
 DEFAULT_MIN_COVERAGE = 0.75

@@ -8,11 +8,11 @@ import polars as pl
 
 from .._notices import note, warn
 from ..backends.base import Array
+from ..backends.composite import StackedDesign
 from ..core.metrics import correlation
 from ..core.posterior import Posterior
-from ..core.results import Results
 from ..core.sparsifying import SparseProblem, Sparsifier, in_outcome_units, kept_shares
-from ..sources.composite import StackedDesign
+from ..fitted.results import Results
 from .plan import Configured
 
 _MUCH_LOST = 0.85

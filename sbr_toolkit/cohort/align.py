@@ -9,10 +9,10 @@ import polars as pl
 from .._errors import InputError, counted, listing
 from .._notices import note, warn
 from ..backends.base import Backend
+from ..backends.composite import StackedDesign, padded
+from ..backends.design import Columns, Design
 from ..backends.threads import spans
 from ..sources.base import Part, Request, Source
-from ..sources.composite import StackedDesign, padded
-from ..sources.design import Columns, Design
 from ..sources.features import FeatureSet
 from ..sources.genotypes import GenotypeSource
 from ..sources.variants import match_variants, named_apart

@@ -10,10 +10,10 @@ import polars as pl
 from .._errors import InputError, counted, listing
 from .._notices import note, warn
 from ..backends.base import Backend
+from ..backends.composite import padded, side_by_side
+from ..backends.design import Columns, Design
 from ..backends.threads import spans
 from ..sources.base import Moments, Part, Request, Source
-from ..sources.composite import padded, side_by_side
-from ..sources.design import Columns, Design
 from ..sources.features import FeatureSet
 from ..sources.genotypes import GenotypeSource
 from ..sources.variants import has_repeats, named_apart, off_autosomes

@@ -1,1 +1,1 @@
-"""Private. The n × n algebra, the posterior and the fitted model. Knows no file or terminal."""
+"""Private. The n × n algebra and the posterior, on arrays alone."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._notices import progress
 from ..backends.base import Array
-from ..sources.composite import StackedDesign
-from ..sources.design import Design
+from ..backends.composite import StackedDesign
+from ..backends.design import Design
 from .dense import DenseAlgebra, DensePoint
 from .tuning import TuningProblem
 

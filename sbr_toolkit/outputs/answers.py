@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ..core.results import Evaluation, Results
+from ..fitted.results import Evaluation, Results
 
 
 def figure(value: float | None, digits: int = 3) -> str:

@@ -9,7 +9,7 @@ import polars as pl
 from .._errors import InputError, listing
 from .._notices import warn
 from .._version import __version__
-from ..core.model import FittedModel
+from ..fitted.model import FittedModel
 from ..sources.features import FeatureSet, ImageSpace
 from ..sources.variants import standard_chromosomes
 

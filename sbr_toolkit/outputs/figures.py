@@ -9,8 +9,8 @@ import polars as pl
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from ..core.model import FittedModel
-from ..core.results import Results
+from ..fitted.model import FittedModel
+from ..fitted.results import Results
 from .answers import plain_number
 
 BLUE, ORANGE, GREY = "#2563a8", "#c8551b", "#7b8794"

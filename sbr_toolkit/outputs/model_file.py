@@ -14,7 +14,7 @@ from .._errors import InputError
 from .._version import __version__
 from ..backends.resources import available_memory
 from ..backends.threads import spans
-from ..core.model import FittedModel, SourceFit
+from ..fitted.model import FittedModel, SourceFit
 from ..sources.base import check_source_name
 from ..sources.features import FeatureSet, ImageSpace
 from .tables import ROWS_AT_A_TIME

@@ -15,7 +15,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from .._version import __version__
-from ..core.results import Evaluation, Results
+from ..fitted.results import Evaluation, Results
 from . import answers, effect_figures, figures
 from .summary import summarise
 

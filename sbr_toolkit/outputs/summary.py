@@ -9,7 +9,7 @@ import numpy as np
 
 from .._version import __version__
 from ..cohort.assembly import Cohort
-from ..core.results import Results
+from ..fitted.results import Results
 
 FORMAT = 1
 _MOST_FILES = 100

@@ -8,7 +8,7 @@ import polars as pl
 
 from ..backends.threads import spans
 from ..cohort.assembly import Cohort
-from ..core.results import Results
+from ..fitted.results import Results
 
 ROWS_AT_A_TIME = 500_000
 # A spreadsheet would run such a cell. The reader drops the apostrophe that guards it.

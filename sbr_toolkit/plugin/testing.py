@@ -8,6 +8,7 @@ import numpy as np
 
 from .._settings import settings_for
 from ..backends.base import Backend
+from ..backends.design import Columns
 from ..backends.numpy_backend import NumpyBackend
 from ..backends.packed.calls import PackedCalls, pack
 from ..core.posterior import Posterior
@@ -16,7 +17,6 @@ from ..core.sparsifying import SparseProblem
 from ..core.tuning import TuningProblem
 from ..sources.arrays import ArraySource
 from ..sources.base import Source
-from ..sources.design import Columns
 from ..sources.genotypes import GenotypeSource, PackedDesign
 from ._registry import _checked
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from .._notices import Advance
 from ..backends.base import Array, Backend
+from ..backends.design import Columns, Design, PlainDesign, ignore_progress
 from ..backends.threads import in_threads, spans
 from .base import Moments, Source
-from .design import Columns, Design, PlainDesign, ignore_progress
 
 # Above this share of non-zeros, BLAS on a dense block beats a sparse product.
 _DENSE_SHARE = 0.07

@@ -11,8 +11,8 @@ import polars as pl
 
 from .._errors import InputError
 from ..backends.base import Backend
+from ..backends.design import Columns, Design, PlainDesign
 from ..backends.threads import spans
-from .design import Columns, Design, PlainDesign
 from .features import FeatureSet, ImageSpace
 
 

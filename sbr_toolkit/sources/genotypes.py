@@ -8,12 +8,12 @@ import polars as pl
 
 from .._notices import Advance
 from ..backends.base import Array, Backend
+from ..backends.design import Columns, Design, SourceDesign, ignore_progress
 from ..backends.numpy_backend import NumpyBackend
 from ..backends.packed import calls as plain
 from ..backends.packed.calls import Genotypes, PackedCalls
 from ..backends.threads import spans
 from .base import Moments, Source
-from .design import Columns, Design, SourceDesign, ignore_progress
 
 # With fewer variants, building the tables for their quadratic forms costs more than it saves.
 _FEWEST_FOR_TABLES = 4096

@@ -17,9 +17,9 @@ from ..cohort.assembly import Cohort
 from ..core.metrics import accuracy
 from ..core.posterior import Posterior
 from ..core.regression import Kernel, Projection, Regression
-from ..core.results import Evaluation, Results
 from ..core.sparsifying import SparseProblem, Sparsifier, in_outcome_units
 from ..core.tuning import Tuner, TuningProblem, run_tuner
+from ..fitted.results import Evaluation, Results
 from .gains import Gains
 from .splits import Splitting
 

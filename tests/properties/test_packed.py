@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sbr_toolkit.backends.design import Columns, ignore_progress
 from sbr_toolkit.backends.numpy_backend import NumpyBackend
 from sbr_toolkit.backends.packed import forms, gram
 from sbr_toolkit.backends.packed.calls import PackedCalls
 from sbr_toolkit.sources import genotypes
-from sbr_toolkit.sources.design import Columns, ignore_progress
 from sbr_toolkit.sources.genotypes import PackedDesign
 from tests.support.direct import assert_close
 from tests.support.files import bed_bytes, random_counts

@@ -11,12 +11,12 @@ import polars as pl
 from ..._errors import InputError
 from ..._notices import progress
 from ...backends.base import Backend
+from ...backends.design import Columns, Design
 from ...backends.numpy_backend import NumpyBackend
 from ...backends.resources import available_memory
 from ...backends.threads import in_threads
 from ...sources.arrays import ArraySource
 from ...sources.base import Moments, Request, Source
-from ...sources.design import Columns, Design
 from ...sources.features import ImageSpace
 from .volumes import ImageFile, voxel_names
 from .voxels import VoxelStore

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from .._notices import Advance
-from ..backends.base import Array, Backend
-from ..backends.threads import spans
+from .base import Array, Backend
 from .design import Design, Index, ignore_progress
+from .threads import spans
 
 
 class StackedDesign(Design):

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from ..cohort.assembly import Cohort
+from ..core.posterior import Posterior
 from .model import FittedModel
-from .posterior import Posterior
 
 
 @dataclass

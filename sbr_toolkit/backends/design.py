@@ -11,8 +11,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .._notices import Advance
-from ..backends.base import Array, Backend
-from ..backends.threads import spans
+from .base import Array, Backend
+from .threads import spans
 
 Index = np.ndarray | slice
 _Self = TypeVar("_Self", bound="SourceDesign")
