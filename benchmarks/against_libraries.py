@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 import sbr_toolkit as sbr
-from sbr_toolkit.studies.simulation import write_demo
+from sbr_toolkit.analysis.simulation import write_demo
 
 from . import cohorts
 from .measuring import Bench, Measurement, agreement, measure

@@ -12,9 +12,9 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from ._marker import hookimpl
+    from .analysis.reading import read
     from .api.fitting import fit
     from .api.model import Model, load
-    from .api.reading import read
 
 __all__ = ["InputError", "Model", "SBRWarning", "__version__", "fit", "hookimpl", "load", "read"]
 
@@ -23,7 +23,7 @@ _HOMES = {
     "fit": "api.fitting",
     "Model": "api.model",
     "load": "api.model",
-    "read": "api.reading",
+    "read": "analysis.reading",
     "hookimpl": "_marker",
 }
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from ._errors import InputError, install_command
 from ._notices import recording
-from .api import plan as planning
+from .analysis import plan as planning
+from .analysis.fitting import fit_cohort
 from .api.conversion import Inputs
 from .api.model import Model
-from .api.pipeline import fit_cohort
 from .cohort.assembly import assemble
 from .cohort.prepare import Preparation
 from .cohort.selection import Roles
-from .plugin._registry import Registry
+from .plugin.registry import Registry
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin

@@ -15,8 +15,8 @@ from pathlib import Path
 import pytest
 import typer.main
 
+from sbr_toolkit.analysis.simulation import write_demo
 from sbr_toolkit.cli.main import app
-from sbr_toolkit.studies.simulation import write_demo
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

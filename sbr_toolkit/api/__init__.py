@@ -1,1 +1,1 @@
-"""Private. The steps behind `fit`, `read` and `predict`, which the commands share."""
+"""Private. The Python face of analysis/."""

@@ -9,49 +9,11 @@ import polars as pl
 
 from .._errors import InputError
 from .._settings import Settings, split_names
+from ..readers.objects import is_pandas, source_of_frame
 from ..readers.pandas_plink import is_pandas_plink_array, source_of_array
-from ..readers.tables.frames import frame_of_pandas, table_of_frame
-from ..readers.tables.identity import is_id_name
 from ..readers.tables.source import TableSource
 from ..sources.arrays import ArraySource, SparseSource
 from ..sources.base import Source, SourceParts, check_source_name
-
-
-def _is_pandas(data: Any) -> bool:
-    return type(data).__module__.startswith("pandas") and hasattr(data, "index")
-
-
-def _has_id_column(frame: Any) -> bool:
-    return any(is_id_name(str(name)) for name in getattr(frame, "columns", ()))
-
-
-def _index_is_ids(data: Any) -> bool:
-    return any(name is not None for name in data.index.names) or data.index.dtype.kind not in "iu"
-
-
-def source_of_frame(
-    frame: Any, label: str, settings: Settings, by_index: bool = False
-) -> TableSource:
-    """Ids are in a column of a usual name, an index of names, or a first column of unique text."""
-    has_ids = _has_id_column(frame) or "id_column" in settings
-    if _is_pandas(frame):
-        index, converted = frame.index, frame_of_pandas(frame, label)
-        if not has_ids and (by_index or _index_is_ids(frame)):
-            names = ["FID", "IID"] if index.nlevels == 2 else ["id"]
-            levels = [
-                pl.Series(name, map(str, index.get_level_values(k)), pl.String)
-                for k, name in enumerate(names)
-            ]
-            converted, has_ids = pl.DataFrame([*levels, *converted]), True
-        frame = converted
-    elif isinstance(frame, pl.LazyFrame):
-        frame = frame.collect()
-    if not has_ids and frame.width > 1 and frame.dtypes[0] == pl.String:
-        has_ids = frame.to_series().n_unique() == len(frame) > 5
-    table = table_of_frame(
-        frame, label, settings.choice("decimal", ("auto", "point", "comma"), "auto")
-    )
-    return TableSource(table, settings, has_ids)
 
 
 def _source_of_array(data: Any, label: str) -> Source:
@@ -84,7 +46,7 @@ def _as_frame(data: Any, name: str, label: str) -> Any:
     if isinstance(data, Mapping):
         values = pl.Series(name, [None if v is None else str(v) for v in data.values()], pl.String)
         return pl.DataFrame([pl.Series("id", map(str, data), pl.String), values])
-    if _is_pandas(data) or isinstance(data, pl.Series):
+    if is_pandas(data) or isinstance(data, pl.Series):
         if hasattr(data, "columns"):
             return data
         return data.to_frame(data.name if isinstance(data.name, str) and data.name else name)
@@ -162,7 +124,7 @@ def _convert(data: Any, label: str, by_index: bool = False) -> Any:
         raise InputError(f"{label} is a path. Open it with sbr_toolkit.read first.")
     if is_pandas_plink_array(data):
         return source_of_array(data)
-    if _is_pandas(data) or isinstance(data, pl.DataFrame | pl.LazyFrame | pl.Series):
+    if is_pandas(data) or isinstance(data, pl.DataFrame | pl.LazyFrame | pl.Series):
         return source_of_frame(_as_frame(data, "x0", label), label, Settings(), by_index)
     return _source_of_array(data, label)
 
@@ -185,7 +147,7 @@ def _joined_by_number(given: Mapping[str, Any], made: Mapping[str, Any]) -> Iter
     numbered = {
         label: data.index
         for label, data in given.items()
-        if _is_pandas(data) and made[label].ids is None
+        if is_pandas(data) and made[label].ids is None
     }
     shuffled = {
         label: index for label, index in numbered.items() if list(index) != list(range(len(index)))

@@ -5,14 +5,14 @@ from contextlib import closing
 from typing import Any
 
 from .._notices import recording
+from ..analysis import plan as planning
+from ..analysis.fitting import fit_cohort
 from ..cohort.assembly import assemble
 from ..cohort.prepare import Preparation
 from ..cohort.selection import Roles
-from ..plugin._registry import Registry
-from . import plan as planning
+from ..plugin.registry import Registry
 from .conversion import Inputs
 from .model import Model
-from .pipeline import fit_cohort
 
 
 def fit(

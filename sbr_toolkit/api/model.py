@@ -10,6 +10,7 @@ import polars as pl
 
 from .._errors import InputError, counted
 from .._notices import warn
+from ..analysis.prediction import DEFAULT_MIN_COVERAGE, predict_cohort, sources_to_use
 from ..backends.base import Backend
 from ..backends.numpy_backend import NumpyBackend
 from ..fitted.model import FittedModel
@@ -18,7 +19,6 @@ from ..outputs.folder import replacing
 from ..outputs.model_file import read_model, write_model
 from .new_cohort import in_given_order, new_cohort
 from .posterior import ModelPosterior
-from .prediction import DEFAULT_MIN_COVERAGE, predict_cohort, sources_to_use
 
 
 class Model:

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError, suggestion
+from ..analysis.fitting import posterior_sd
+from ..analysis.plan import check_level
+from ..analysis.prediction import DEFAULT_MIN_COVERAGE, aligned_sources, sources_to_use
 from ..backends.composite import cross_gram
 from ..cohort.align import check_coverage
 from ..cohort.covariates import apply_covariates
 from ..fitted.results import Results
 from .new_cohort import in_given_order, new_cohort
-from .pipeline import posterior_sd
-from .plan import check_level
-from .prediction import DEFAULT_MIN_COVERAGE, aligned_sources, sources_to_use
 
 
 class InverseGamma(NamedTuple):

@@ -11,8 +11,8 @@ def demo(
     machine: Machine, seed: Seed = 0, no_report: NoReport = False, out: Out = DEFAULT_OUT
 ) -> None:
     """Simulate a small cohort, and run `run` on it."""
+    from ..analysis.simulation import write_demo
     from ..outputs.folder import staging
-    from ..studies.simulation import write_demo
 
     folder = out / "demo-data"
     with staging(folder) as stage:

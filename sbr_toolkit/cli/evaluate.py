@@ -42,12 +42,12 @@ def evaluate(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Find which sources help, by held-out accuracy. --tuner and --sparsify may list several."""
+    from ..analysis import evaluation as study
+    from ..analysis.splits import Splitting
     from ..cohort.selection import Roles
     from ..outputs import answers, tables
     from ..outputs.folder import staging
     from ..outputs.summary import FORMAT, write_json
-    from ..studies import evaluation as study
-    from ..studies.splits import Splitting
     from .job import Job
 
     with recording() as said, staging(out, outdated=("report.html", "path.tsv")) as stage:

@@ -13,7 +13,7 @@ def gram(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Write each source's G/p as a GCTA binary relationship matrix."""
-    from ..api.grams import Stopwatch, prepare_sources, require_memory
+    from ..analysis.grams import Stopwatch, prepare_sources, require_memory
     from ..cohort.selection import Roles
     from ..outputs.folder import staging
     from ..outputs.grm import write_grm

@@ -11,8 +11,8 @@ from typing import Any
 from .._errors import InputError, listing, suggestion
 from .._notices import progress
 from .._settings import parse_size, split_names
-from ..api import plan as planning
-from ..api.reading import read_side_table, read_source
+from ..analysis import plan as planning
+from ..analysis.reading import read_side_table, read_source
 from ..backends.base import Backend
 from ..cohort.assembly import Cohort, assemble
 from ..cohort.joining import Input
@@ -20,7 +20,7 @@ from ..cohort.outcome import column_names
 from ..cohort.prepare import Preparation
 from ..cohort.selection import Roles
 from ..outputs.summary import provenance
-from ..plugin._registry import Registry
+from ..plugin.registry import Registry
 from ..readers.images.source import ImageSource
 from ..readers.tables.lists import read_id_list, read_variant_list
 from ..readers.tables.source import TableSource, parse_conditions

@@ -12,7 +12,7 @@ def plugins(
     ] = False,
 ) -> None:
     """List the readers, tuners, sparsifiers and backends."""
-    from ..plugin._registry import KINDS, Registry
+    from ..plugin.registry import KINDS, Registry
 
     registry = Registry()
     entries = [entry for kind in KINDS for entry in registry.of_kind(kind)]

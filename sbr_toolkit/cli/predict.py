@@ -32,8 +32,8 @@ def predict(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Apply a saved model to a cohort, which needs no outcome."""
-    from ..api.pipeline import heldout_accuracy
-    from ..api.prediction import predict_cohort, sources_to_use
+    from ..analysis.fitting import heldout_accuracy
+    from ..analysis.prediction import predict_cohort, sources_to_use
     from ..cohort.covariates import covariate_columns
     from ..cohort.selection import Roles
     from ..outputs import tables

@@ -40,7 +40,7 @@ def run(
 ) -> None:
     """Fit a model, and predict every joined subject."""
     started = time.perf_counter()
-    from ..api.pipeline import fit_cohort
+    from ..analysis.fitting import fit_cohort
     from ..cohort.selection import Roles
     from ..outputs import tables
     from ..outputs.folder import staging

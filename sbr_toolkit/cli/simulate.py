@@ -28,8 +28,8 @@ def simulate(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Write a cohort of the paper's design, with its true coefficients."""
+    from ..analysis import simulation
     from ..outputs.folder import staging
-    from ..studies import simulation
 
     design = simulation.Design(subjects, test_subjects, variants, correlation, sparsity, seed)
     with staging(out, outdated=("train.txt",)) as stage:

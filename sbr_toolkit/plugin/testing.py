@@ -18,7 +18,7 @@ from ..core.tuning import TuningProblem
 from ..sources.arrays import ArraySource
 from ..sources.base import Source
 from ..sources.genotypes import GenotypeSource, PackedDesign
-from ._registry import _checked
+from .registry import _checked
 
 __all__ = ["check_backend", "check_reader", "check_sparsifier", "check_tuner"]
 

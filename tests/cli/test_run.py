@@ -189,7 +189,7 @@ def test_a_signal_while_writing(cli, cohort, number, status):
 def test_ctrl_c_ends_a_step_that_python_cannot_interrupt(cli, cohort):
     # Hashing stands in for LAPACK: it runs for many minutes without the interpreter.
     patch = """if True:
-        import hashlib, os, threading, sbr_toolkit.api.pipeline as pipeline
+        import hashlib, os, threading, sbr_toolkit.analysis.fitting as pipeline
         def stuck(*_):
             threading.Timer(0.3, os.kill, (os.getpid(), 2)).start()
             hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)

@@ -8,10 +8,10 @@ import pytest
 import sbr_toolkit as sbr
 from sbr_toolkit import plugin
 from sbr_toolkit.backends.numpy_backend import NumpyBackend
-from sbr_toolkit.plugin import _registry, testing
+from sbr_toolkit.plugin import registry, testing
 from tests.support.files import write_scans
 
-BUILT_IN = _registry.Registry([])
+BUILT_IN = registry.Registry([])
 
 
 class Matrix(plugin.Source):
@@ -66,7 +66,7 @@ def hook_of(part):
 @pytest.fixture
 def install(monkeypatch):
     return lambda *points: monkeypatch.setattr(
-        _registry.metadata, "entry_points", lambda group: points
+        registry.metadata, "entry_points", lambda group: points
     )
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sbr_toolkit as sbr
-from sbr_toolkit.plugin import _registry
+from sbr_toolkit.plugin import registry
 from tests.support.direct import assert_close, hwe_scaled
 from tests.support.files import bed_bytes, default_variants, random_counts, write_bed
 
@@ -162,7 +162,7 @@ def test_an_absent_file_is_named(cli, cohort):
     [("c.pgen", "pgen plugin"), ("c.vcf.gz", "plink2 --vcf"), ("c.ped", "plink2 --pedmap")],
 )
 def test_other_formats_name_the_remedy(cli, monkeypatch, name, remedy):
-    monkeypatch.setattr(_registry.metadata, "entry_points", lambda group: [])
+    monkeypatch.setattr(registry.metadata, "entry_points", lambda group: [])
     Path(name).write_text("a b\n")
     cli.refuses(f"{RUN} {name}", name, remedy)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from importlib import metadata
+from importlib import import_module, metadata
 from typing import Any
 
 import pluggy
@@ -14,7 +14,7 @@ from ..backends.base import Backend
 from ..core.sparsifying import Sparsifier
 from ..core.tuning import Tuner
 from ..readers.base import Reader
-from . import _builtin, _hookspecs
+from . import hookspecs
 
 GROUP, BUILT_IN = "sbr_toolkit", "sbr-toolkit"
 KINDS: dict[str, type] = {
@@ -39,7 +39,8 @@ class Registry:
 
     def __init__(self, entry_points: Iterable[Any] | None = None) -> None:
         self.entries: list[Entry] = []
-        self._add(_builtin, BUILT_IN, __version__)
+        # By name, as an entry point is: the built-in parts stand on the plugin API.
+        self._add(import_module("sbr_toolkit.builtin"), BUILT_IN, __version__)
         for point in metadata.entry_points(group=GROUP) if entry_points is None else entry_points:
             package, version = (
                 (point.dist.name, point.dist.version) if point.dist else (point.name, "")
@@ -63,7 +64,7 @@ class Registry:
     def _add(self, plugin: Any, package: str, version: str) -> None:
         """With a manager each, every part has a known owner, and a failure leaves none behind."""
         manager = pluggy.PluginManager(GROUP)
-        manager.add_hookspecs(_hookspecs)
+        manager.add_hookspecs(hookspecs)
         manager.register(plugin)
         manager.check_pending()
         entries = []

@@ -1,18 +1,18 @@
 """The built-in parts, registered as any plugin's are."""
 
-from .._marker import hookimpl
-from ..backends.cupy_backend import CupyBackend
-from ..backends.numpy_backend import NumpyBackend
-from ..readers.images.reader import NiftiReader
-from ..readers.pandas_plink import PandasPlinkReader
-from ..readers.plink import PlinkReader
-from ..readers.tables.reader import TableReader
-from ..sparsifiers.budget import Budget
-from ..sparsifiers.kl import KullbackLeibler, PenalisedCredibleRegion
-from ..sparsifiers.relaxed import Controlled, Relaxed
-from ..sparsifiers.svd import AugmentedLasso
-from ..tuners.empirical_bayes import CrossValidation, MarginalLikelihood, MaximumAPosteriori
-from ._hookspecs import Register
+from ._marker import hookimpl
+from .backends.cupy_backend import CupyBackend
+from .backends.numpy_backend import NumpyBackend
+from .plugin.hookspecs import Register
+from .readers.images.reader import NiftiReader
+from .readers.pandas_plink import PandasPlinkReader
+from .readers.plink import PlinkReader
+from .readers.tables.reader import TableReader
+from .sparsifiers.budget import Budget
+from .sparsifiers.kl import KullbackLeibler, PenalisedCredibleRegion
+from .sparsifiers.relaxed import Controlled, Relaxed
+from .sparsifiers.svd import AugmentedLasso
+from .tuners.empirical_bayes import CrossValidation, MarginalLikelihood, MaximumAPosteriori
 
 
 @hookimpl

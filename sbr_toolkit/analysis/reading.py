@@ -9,13 +9,13 @@ from typing import Any
 
 from .._errors import InputError, listing
 from .._settings import Settings, settings_for
-from ..plugin._registry import BUILT_IN, Registry
+from ..plugin.registry import BUILT_IN, Registry
 from ..readers.base import Reader
+from ..readers.objects import source_of_frame
 from ..readers.tables.identity import rewrite
 from ..readers.tables.reader import TableReader
 from ..readers.tables.source import TableSource
 from ..sources.base import Source, SourceParts
-from .conversion import source_of_frame
 
 _CONVERSIONS = {
     (".pgen", ".pvar", ".psam"): (

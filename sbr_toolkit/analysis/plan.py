@@ -11,7 +11,7 @@ from ..backends.base import Backend
 from ..cohort.prepare import Preparation
 from ..core.sparsifying import Sparsifier
 from ..core.tuning import Tuner
-from ..plugin._registry import Registry
+from ..plugin.registry import Registry
 
 Options = Mapping[str, Mapping[str, Any]]
 Kind = TypeVar("Kind")

@@ -9,9 +9,6 @@ import polars as pl
 
 from .._errors import InputError
 from .._notices import progress, recording, warn
-from ..api.grams import matrices_needed, require_memory
-from ..api.pipeline import fit_cohort
-from ..api.plan import Configured, Plan
 from ..backends.base import Array, Backend
 from ..cohort.assembly import Cohort
 from ..core.metrics import accuracy
@@ -20,7 +17,10 @@ from ..core.regression import Kernel, Projection, Regression
 from ..core.sparsifying import SparseProblem, Sparsifier, in_outcome_units
 from ..core.tuning import Tuner, TuningProblem, run_tuner
 from ..fitted.results import Evaluation, Results
+from .fitting import fit_cohort
 from .gains import Gains
+from .grams import matrices_needed, require_memory
+from .plan import Configured, Plan
 from .splits import Splitting
 
 BASELINE = "ridge"

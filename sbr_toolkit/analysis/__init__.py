@@ -1,0 +1,1 @@
+"""Private. The steps of fitting, predicting and evaluating, which both faces share."""

@@ -1,1 +1,0 @@
-"""Private. Evaluation and simulation."""
