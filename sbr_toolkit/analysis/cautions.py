@@ -15,7 +15,7 @@ _LEAK_CORRELATION = 0.98
 def warn_of_leaks(prepared: Mapping[str, Prepared], y: np.ndarray, rows: np.ndarray) -> None:
     centred = (y - y.mean()) / np.linalg.norm(y - y.mean())
     for name, source in prepared.items():
-        if source.features.kind == "numeric" and len(y) >= 10:
+        if source.features.kind.measured and len(y) >= 10:
             backend = source.design.backend
             products = backend.to_host(
                 source.design.subjects(rows).rmatvec(backend.asarray(centred))

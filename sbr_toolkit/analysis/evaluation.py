@@ -199,7 +199,7 @@ class _Split:
                 continue
             designs = [self.whole.design.parts[place] for place in places]
             # Norms over all subjects are at least the training ones, so the variance floor holds.
-            norms = [self.whole._norms[place] for place in places]
+            norms = [self.whole.norms[place] for place in places]
             sparse = SparseProblem(
                 Posterior(problem, levels, [d.subjects(self.train) for d in designs], norms)
             )

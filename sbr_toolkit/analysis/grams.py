@@ -11,7 +11,7 @@ from .._notices import progress
 from ..backends.base import Backend
 from ..backends.resources import available_memory, format_size
 from ..cohort.assembly import Cohort
-from ..cohort.prepare import Preparation, Prepared, load, prepare, warm_up
+from ..cohort.prepare import Preparation, Prepared, load, prepare
 from ..core.regression import Kernel, is_narrow
 
 # A mean, a scale, a norm, a coefficient and their temporaries, beside the variant table.
@@ -47,7 +47,7 @@ class Stopwatch:
 
 def _require_room_for_variants(cohort: Cohort, backend: Backend) -> None:
     sources = (part.source for parts in cohort.sources.values() for part in parts)
-    count = sum(source.shape[1] for source in sources if source._kind == "genotype")
+    count = sum(source.shape[1] for source in sources if source.feature_kind.has_alleles)
     free = available_memory(backend.memory)
     if count * _BYTES_PER_VARIANT > free:
         raise InputError(
@@ -65,11 +65,13 @@ def prepare_sources(
     with timing("read"):
         # Tables first, so that a bad cell is reported before the images are read.
         for name in sorted(
-            cohort.sources, key=lambda name: not hasattr(cohort.sources[name][0].source, "table")
+            cohort.sources, key=lambda name: cohort.sources[name][0].source.slow_to_load
         ):
             loaded[name] = load(cohort.sources[name], rows, backend)
     with timing("kernel_loading"):
-        warm_up([part.source for parts in loaded.values() for part in parts], backend)
+        for parts in loaded.values():
+            for part in parts:
+                part.source.load_kernels(backend)
     for name in cohort.sources:
         with timing("gram"), progress(f"Preparing {name}"):
             prepared[name] = prepare(name, loaded[name], rows, rules, backend)

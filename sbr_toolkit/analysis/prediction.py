@@ -45,7 +45,7 @@ def aligned_sources(model: FittedModel, cohort: Cohort, backend: Backend) -> dic
         fit, source = model.sources[name], parts[0].source
         if isinstance(source, ArraySource) and source.shape[1] != fit.features.width:
             raise InputError(
-                f"{source._label} has {source.shape[1]:,} columns and no names, and the model was "
+                f"{source.described_as} has {source.shape[1]:,} columns and no names, and the model was "
                 f"fitted on {fit.features.width:,}. Give the same columns, in the same order."
             )
         with progress(f"Matching {name}"):
@@ -68,7 +68,7 @@ def predict_cohort(
     coverage = {
         name: check_coverage(
             name,
-            listing(part.source._label for part in cohort.sources[name]),
+            listing(part.source.described_as for part in cohort.sources[name]),
             model.sources[name].features,
             model.coefficients(sparse)[0][name],
             own.positions,

@@ -70,7 +70,7 @@ def read_source(
             if key in reader.options or (key == "_memory" and isinstance(reader, TableReader))
         }
         settings = Settings({**common, **settings_for(reader, declared, name)}, name)
-        for source in reader._read_all(paths, settings):
+        for source in reader.read_parts(paths, settings):
             if pattern_here and source.ids:
                 source.ids, source.family_ids = rewrite(
                     source.ids, source.family_ids, pattern_here, name

@@ -37,7 +37,7 @@ def _source_of_array(data: Any, label: str) -> Source:
         if values.ndim not in (1, 2) or 0 in values.shape:
             raise InputError(f"{label} has the shape {values.shape}. Give subjects × features.")
         source = ArraySource(values[:, None] if values.ndim == 1 else values)
-    source._label = label
+    source.described_as = label
     return source
 
 

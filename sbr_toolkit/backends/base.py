@@ -8,10 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._settings import Part, Settings
+from .design import Array as Array
+from .design import Columns
+from .packed.calls import PackedCalls
+from .packed.design import PackedDesign
 from .resources import available_memory, usable_cores
-
-#: An array of the backend's own kind: on the host for NumPy, on the device for CuPy.
-Array = Any
 
 _BLOCK_BYTES = 4 << 20
 _LARGEST_REUSED = 31 << 20
@@ -24,7 +25,8 @@ class Backend(Part, ABC):
     """
 
     xp: Any
-    _on_host: ClassVar[bool] = False
+    #: Whether its arrays are NumPy's, which SciPy's sparse matrices can work on.
+    takes_scipy_sparse: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -70,6 +72,10 @@ class Backend(Part, ABC):
     def eigh(self, matrix: Array) -> tuple[Array, Array]:
         """Eigenvalues and eigenvectors of a symmetric matrix. May overwrite the matrix."""
         return self.xp.linalg.eigh(matrix)
+
+    def packed_design(self, calls: PackedCalls, rows: np.ndarray, columns: Columns) -> PackedDesign:
+        """The design that suits this backend, for genotypes packed four to a byte."""
+        return PackedDesign(calls, rows, columns, self)
 
     def free_memory(self) -> int:
         """Bytes that the backend's arrays may still take."""

@@ -7,7 +7,11 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
 
+import numpy as np
+
 from .._errors import InputError, import_extra
+from .cluster_design import ClusterDesign
+from .design import Columns
 from .numpy_backend import NumpyBackend
 from .packed.calls import PackedCalls
 from .threads import spans
@@ -61,6 +65,11 @@ class ClusterBackend(NumpyBackend):
     def __reduce__(self) -> tuple[Any, ...]:
         """What travels with a task is a plain backend for the worker."""
         return _worker_backend, (self.kernel_threshold,)
+
+    def packed_design(
+        self, calls: PackedCalls, rows: np.ndarray, columns: Columns
+    ) -> ClusterDesign:
+        return ClusterDesign(calls, rows, columns, self)
 
     def _worker_threads(self) -> int:
         deadline = time.monotonic() + self._patience

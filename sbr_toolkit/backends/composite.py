@@ -57,10 +57,14 @@ class StackedDesign(Design):
         products = (part.matvec(coef[span]) for part, span in self._filled())
         return sum(products, self.backend.xp.zeros(self.shape[0]))
 
-    _matvec = matvec
+    full_matvec = matvec
 
-    def _norms(self, lower: Array, basis: Array, advance: Advance = ignore_progress) -> Array:
-        return self._joined([part._norms(lower, basis, advance) for part, _ in self._filled()])
+    def whitened_norms(
+        self, lower: Array, basis: Array, advance: Advance = ignore_progress
+    ) -> Array:
+        return self._joined(
+            [part.whitened_norms(lower, basis, advance) for part, _ in self._filled()]
+        )
 
 
 def side_by_side(parts: Sequence[Design], n_subjects: int, backend: Backend) -> Design:
@@ -97,8 +101,8 @@ class PaddedDesign(Design):
     def rmatvec(self, vector: Array) -> Array:
         return self.inner.rmatvec(vector[self._places])
 
-    def _matvec(self, coef: Array) -> Array:
-        return self._pad(self.inner._matvec(coef))
+    def full_matvec(self, coef: Array) -> Array:
+        return self._pad(self.inner.full_matvec(coef))
 
 
 def padded(inner: Design, present: np.ndarray) -> Design:

@@ -6,14 +6,18 @@ The method asks four things of it: its Gram matrix, Xᵀv, Xβ and dense blocks 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._notices import Advance
-from .base import Array, Backend
 from .threads import spans
 
+if TYPE_CHECKING:
+    from .base import Backend
+
+#: An array of the backend's own kind: on the host for NumPy, on the device for CuPy.
+Array = Any
 Index = np.ndarray | slice
 _Self = TypeVar("_Self", bound="SourceDesign")
 
@@ -25,7 +29,7 @@ def ignore_progress(steps: int) -> None:
 class Design(ABC):
     """Shape (subjects, features). Values live on the backend; indices are NumPy arrays."""
 
-    backend: Backend
+    backend: "Backend"
     shape: tuple[int, int]
 
     @abstractmethod
@@ -59,19 +63,21 @@ class Design(ABC):
         """Xβ, of shape (subjects,). Columns whose coefficient is 0 are not read."""
         used = self.backend.to_host(coef != 0)
         if 2 * np.count_nonzero(used) > len(used):
-            return self._matvec(coef)
+            return self.full_matvec(coef)
         columns = np.flatnonzero(used)
         if not len(columns):
             return self.backend.xp.zeros(self.shape[0])
-        return self.take(columns)._matvec(coef[self.backend.asarray(columns, np.int64)])
+        return self.take(columns).full_matvec(coef[self.backend.asarray(columns, np.int64)])
 
-    def _matvec(self, coef: Array) -> Array:
+    def full_matvec(self, coef: Array) -> Array:
         result = self.backend.xp.zeros(self.shape[0])
         for span, block in self._blocks():
             result += block @ coef[span]
         return result
 
-    def _norms(self, lower: Array, basis: Array, advance: Advance = ignore_progress) -> Array:
+    def whitened_norms(
+        self, lower: Array, basis: Array, advance: Advance = ignore_progress
+    ) -> Array:
         """‖lower · C x‖² for each column x, where C projects `basis` out."""
         xp = self.backend.xp
         result = xp.zeros(self.shape[1])
@@ -107,7 +113,7 @@ class Columns(NamedTuple):
 class SourceDesign(Design):
     """Chosen rows and prepared columns of one source."""
 
-    def __init__(self, rows: np.ndarray, columns: Columns, backend: Backend) -> None:
+    def __init__(self, rows: np.ndarray, columns: Columns, backend: "Backend") -> None:
         self.backend = backend
         self._choose(rows, columns)
 
@@ -131,7 +137,7 @@ class PlainDesign(SourceDesign):
         read: Callable[[np.ndarray, np.ndarray], np.ndarray],
         rows: np.ndarray,
         columns: Columns,
-        backend: Backend,
+        backend: "Backend",
     ) -> None:
         super().__init__(rows, columns, backend)
         self._read = read

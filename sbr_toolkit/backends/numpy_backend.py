@@ -3,6 +3,9 @@
 import numpy as np
 
 from .base import Array, Backend
+from .design import Columns
+from .packed.calls import PackedCalls
+from .packed.design import CompiledDesign, PackedDesign
 
 # Up to this order, SciPy's Cholesky on its one thread beats NumPy's, which copies much more.
 # All other heavy work goes to NumPy's BLAS, which has the threads.
@@ -15,12 +18,16 @@ class NumpyBackend(Backend):
 
     name = "numpy"
     xp = np
-    _on_host = True
+    takes_scipy_sparse = True
     #: Files with fewer calls than this are decoded by NumPy, and never wait for the compiler.
     kernel_threshold = 30_000_000
 
     def to_host(self, array: Array) -> np.ndarray:
         return np.asarray(array)
+
+    def packed_design(self, calls: PackedCalls, rows: np.ndarray, columns: Columns) -> PackedDesign:
+        large = calls.n_subjects * calls.n_variants >= self.kernel_threshold
+        return (CompiledDesign if large else PackedDesign)(calls, rows, columns, self)
 
     def cholesky(self, matrix: Array) -> Array:
         from scipy.linalg import cholesky

@@ -56,11 +56,13 @@ class Job:
                 )
             self.options.setdefault(owner, {})[setting] = value
         self._owners = [*self.paths, "pheno", machine.backend, "dask"]
-        self._files = [path for path in (data.atlas, data.mask, data.keep, data.remove) if path]
+        self.input_files = [
+            path for path in (data.atlas, data.mask, data.keep, data.remove) if path
+        ]
 
     def preparation(self, genotypes: Genotypes) -> Preparation:
         lists = (genotypes.extract, genotypes.exclude)
-        self._files += [path for path in lists if path]
+        self.input_files += [path for path in lists if path]
         extract, exclude = (read_variant_list(path) if path else None for path in lists)
         return Preparation(
             True,
@@ -140,7 +142,7 @@ class Job:
             read_id_list(path, known, data.id_column) if path else None
             for path in (train, data.keep, data.remove)
         ]
-        self._files += [train] if train else []
+        self.input_files += [train] if train else []
         roles = replace(
             roles,
             train=listed[0],
@@ -161,7 +163,7 @@ class Job:
             )
         tables = [part for part in parts if isinstance(part, TableSource)]
         wanted = {"--drop": split_names(data.drop), "--categorical": split_names(data.categorical)}
-        if not any(isinstance(part, ImageSource) and part._listed for part in parts):
+        if not any(isinstance(part, ImageSource) and part.from_manifest for part in parts):
             wanted |= {
                 "--where": list(parse_conditions(data.where)),
                 "--id-column": split_names(data.id_column),
@@ -172,10 +174,10 @@ class Job:
                     choices = suggestion(
                         name, column_names([Input("", table, True) for table in tables])
                     )
-                    labels = listing(table._label for table in tables) or "any input"
+                    labels = listing(table.described_as for table in tables) or "any input"
                     raise InputError(
                         f"{flag} '{name}' is not a column of {labels}. {choices or 'Leave it out.'}"
                     )
 
     def provenance(self, cohort: Cohort, *more: Path) -> dict[str, Any]:
-        return provenance(cohort, self.command, [*self._files, *more])
+        return provenance(cohort, self.command, [*self.input_files, *more])

@@ -18,7 +18,6 @@ from ..sources.genotypes import GenotypeSource
 from ..sources.variants import match_variants, named_apart
 
 _WARN_BELOW = 0.98
-_KINDS = {"genotype": "genotypes", "numeric": "numbers", "voxel": "voxels"}
 
 
 @dataclass(frozen=True)
@@ -31,15 +30,16 @@ class Aligned:
 def align(name: str, parts: Sequence[Part], features: FeatureSet, backend: Backend) -> Aligned:
     n_subjects = len(parts[0].rows)
     sources = [
-        source._numeric(Request(rows[rows >= 0], backend, known=features)) for source, rows in parts
+        source.as_numbers(Request(rows[rows >= 0], backend, known=features))
+        for source, rows in parts
     ]
     for source in sources:
-        if source._kind != features.kind:
+        if source.feature_kind != features.kind:
             raise InputError(
-                f"{source._label} holds {_KINDS[source._kind]}, but the model's '{name}' was "
-                f"fitted on {_KINDS[features.kind]}. Give the kind of file that `run` was given."
+                f"{source.described_as} holds {source.feature_kind.noun}, but the model's '{name}' was "
+                f"fitted on {features.kind.noun}. Give the kind of file that `run` was given."
             )
-    match = _match_genotypes if features.kind == "genotype" else _match_names
+    match = _match_genotypes if features.kind.has_alleles else _match_names
     wanted, found, swapped = match(name, sources, features)
 
     # A swapped variant's count is 2 − x, which is the same as mirroring its centre and scale.
@@ -51,9 +51,9 @@ def align(name: str, parts: Sequence[Part], features: FeatureSet, backend: Backe
         own = slice(*np.searchsorted(found, [offset, offset + source.shape[1]]))
         columns = Columns(found[own] - offset, fill[own], center[own], scale[own])
         present, offset = rows[rows >= 0], offset + source.shape[1]
-        designs.append(padded(source._design(present, columns, backend), rows >= 0))
+        designs.append(padded(source.make_design(present, columns, backend), rows >= 0))
         for span in spans(len(columns.places) if len(present) else 0, 1 << 19):
-            observed = source._moments(present, columns.places[span], backend).seen
+            observed = source.column_moments(present, columns.places[span], backend).seen
             missing += int((len(present) - observed).sum())
     note(
         f"{name}: matched {len(wanted):,} of {counted(len(features), 'feature')}. The training "
@@ -67,7 +67,7 @@ Match = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def _match_genotypes(name: str, sources: Sequence[Source], features: FeatureSet) -> Match:
-    tables = [source._variants for source in sources if isinstance(source, GenotypeSource)]
+    tables = [source.variant_table for source in sources if isinstance(source, GenotypeSource)]
     match = match_variants(features.table, named_apart(tables))
     if match.by_position or match.other_strand or match.swapped.any():
         note(
@@ -85,9 +85,9 @@ def _match_genotypes(name: str, sources: Sequence[Source], features: FeatureSet)
 
 
 def _match_names(name: str, sources: Sequence[Source], features: FeatureSet) -> Match:
-    key = "index" if features.space and all(source._space for source in sources) else "feature"
+    key = "index" if features.space and all(source.image_space for source in sources) else "feature"
     offered = pl.concat(
-        [source._feature_table(np.arange(source.shape[1]))[key] for source in sources]
+        [source.describe_features(np.arange(source.shape[1]))[key] for source in sources]
     )
     pairs = (
         offered.to_frame()
@@ -97,7 +97,7 @@ def _match_names(name: str, sources: Sequence[Source], features: FeatureSet) -> 
     )
     if pairs["wanted"].n_unique() < len(pairs):
         repeated = listing(pairs.filter(pl.col("wanted").is_duplicated())[key].unique())
-        raise InputError(f"'{name}' ({sources[0]._label}) has {repeated} twice. Remove one.")
+        raise InputError(f"'{name}' ({sources[0].described_as}) has {repeated} twice. Remove one.")
     wanted, found = (pairs[side].to_numpy().astype(np.int64) for side in ("wanted", "found"))
     return wanted, found, np.zeros(len(pairs), bool)
 
@@ -112,7 +112,7 @@ def check_coverage(
     coverage = float(1 - lost.sum() / total) if total else 1.0
     if coverage >= max(_WARN_BELOW, least):
         return coverage
-    group = "chromosome" if features.kind == "genotype" else "feature"
+    group = features.kind.grouped_by
     losses = (
         features.table.select(pl.col(group).cast(pl.String), share=pl.Series(lost / total))
         .filter(pl.col("share") > 0)

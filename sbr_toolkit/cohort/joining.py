@@ -28,7 +28,7 @@ class Input:
 
     @property
     def label(self) -> str:
-        return self.source._label
+        return self.source.described_as
 
 
 def identify(inputs: Sequence[Input]) -> None:
@@ -71,7 +71,7 @@ def assign_keys(inputs: Sequence[Input], lists: Sequence[IdList]) -> bool:
     for item, holder in zip(named, holders, strict=True):
         item.keys = keys_of(holder, shared is not None)
     anchor = named[0] if named else inputs[0]
-    anchor.keys = anchor.keys if named else [str(row) for row in range(anchor.source._n_subjects)]
+    anchor.keys = anchor.keys if named else [str(row) for row in range(anchor.source.subject_count)]
     for item in inputs:
         if item.source.ids is None and item is not anchor:
             _follow(item, anchor, named)
@@ -87,9 +87,9 @@ def assign_keys(inputs: Sequence[Input], lists: Sequence[IdList]) -> bool:
 
 
 def _follow(item: Input, anchor: Input, named: Sequence[Input]) -> None:
-    if item.source._n_subjects != len(anchor.keys):
+    if item.source.subject_count != len(anchor.keys):
         raise InputError(
-            f"{item.label} has {item.source._n_subjects:,} rows and no ids, so it is joined by "
+            f"{item.label} has {item.source.subject_count:,} rows and no ids, so it is joined by "
             f"position to {anchor.label}, which has {len(anchor.keys):,}. Give it ids, or as many "
             "rows."
         )

@@ -85,11 +85,11 @@ def require_column(name: str, option: str, inputs: Sequence[Input]) -> list[Colu
 
 def _file_phenotype(inputs: Sequence[Input]) -> Column | None:
     for item in inputs:
-        if item.source._phenotype:
+        if item.source.embedded_phenotype:
             label = item.label.removesuffix(".bed") + ".fam" * item.label.endswith(".bed")
-            table = Table.of_text(label, "phenotype", item.source._phenotype, True).without_codes(
-                []
-            )
+            table = Table.of_text(
+                label, "phenotype", item.source.embedded_phenotype, True
+            ).without_codes([])
             # PLINK writes 0 or −9 for everyone when there is no phenotype.
             if ((table.states != EMPTY) & (table.numbers != 0)).any():
                 return Column(item, table, 0)

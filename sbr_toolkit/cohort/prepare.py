@@ -13,9 +13,10 @@ from ..backends.base import Backend
 from ..backends.composite import padded, side_by_side
 from ..backends.design import Columns, Design
 from ..backends.threads import spans
-from ..sources.base import Moments, Part, Request, Source
+from ..sources.base import Moments, Part, Request
 from ..sources.features import FeatureSet
 from ..sources.genotypes import GenotypeSource
+from ..sources.kinds import FeatureKind
 from ..sources.variants import has_repeats, named_apart, off_autosomes
 
 _STRETCH = 1 << 19
@@ -69,7 +70,7 @@ def load(parts: Sequence[Part], train: np.ndarray, backend: Backend) -> list[Par
     loaded = []
     for source, rows in parts:
         request = Request(rows[rows >= 0], backend, training_rows=rows[train][rows[train] >= 0])
-        loaded.append(Part(source._numeric(request), rows))
+        loaded.append(Part(source.as_numbers(request), rows))
     return loaded
 
 
@@ -78,9 +79,9 @@ def prepare(
 ) -> Prepared:
     """`parts` come from `load`, and `train` indexes the cohort."""
     sources = [part.source for part in parts]
-    kind, labels = sources[0]._kind, listing(source._label for source in sources)
-    if any(source._kind != kind or source._space for source in sources[1:]) or (
-        len(sources) > 1 and sources[0]._space
+    kind, labels = sources[0].feature_kind, listing(source.described_as for source in sources)
+    if any(source.feature_kind != kind or source.image_space for source in sources[1:]) or (
+        len(sources) > 1 and sources[0].image_space
     ):
         raise InputError(
             f"The files of '{name}' ({labels}) hold different kinds of data, which cannot share "
@@ -88,7 +89,7 @@ def prepare(
         )
     dropped: Counter[str] = Counter()
     offsets = np.cumsum([0] + [source.shape[1] for source in sources])
-    variants = [source._variants for source in sources if isinstance(source, GenotypeSource)]
+    variants = [source.variant_table for source in sources if isinstance(source, GenotypeSource)]
     table = named_apart(variants) if variants else None
     keep = np.ones(offsets[-1], bool)
     if table is not None:
@@ -100,9 +101,11 @@ def prepare(
         first, own = done, keep[offset : offset + source.shape[1]]
         candidates, seen = np.flatnonzero(own), rows[train][rows[train] >= 0]
         if not len(seen):
-            raise InputError(f"{source._label} has none of the training subjects. Check its ids.")
+            raise InputError(
+                f"{source.described_as} has none of the training subjects. Check its ids."
+            )
         for span in spans(len(candidates), _STRETCH):
-            moments = source._moments(seen, candidates[span], backend)
+            moments = source.column_moments(seen, candidates[span], backend)
             usable = _filter_by_moments(kind, moments, len(seen), rules, dropped)
             own[candidates[span]] = usable
             place = slice(done, done := done + int(usable.sum()))
@@ -111,9 +114,9 @@ def prepare(
         places, own_fill = np.flatnonzero(own), fill[first:done]
         center = own_fill if rules.center else np.zeros(len(places))
         columns = Columns(places, own_fill, center, scale[first:done])
-        designs.append(padded(source._design(rows[rows >= 0], columns, backend), rows >= 0))
+        designs.append(padded(source.make_design(rows[rows >= 0], columns, backend), rows >= 0))
         if table is None:
-            tables.append(source._feature_table(places))
+            tables.append(source.describe_features(places))
 
     filters = {reason: count for reason, count in dropped.items() if count}
     account = ", ".join(f"{count:,} {reason}" for reason, count in filters.items())
@@ -128,8 +131,8 @@ def prepare(
         table = _distinct(pl.concat(tables), name, labels)
     elif not keep.all():
         table = table.filter(pl.Series(keep))
-    levels = {key: value for source in sources for key, value in (source._levels or {}).items()}
-    codes = sorted({code for source in sources for code in source._missing_codes})
+    levels = {key: value for source in sources for key, value in (source.text_levels or {}).items()}
+    codes = sorted({code for source in sources for code in source.codes_for_missing})
     features = FeatureSet(
         kind,
         table,
@@ -137,7 +140,7 @@ def prepare(
         scale[:done],
         rules.center,
         levels,
-        sources[0]._space,
+        sources[0].image_space,
         len(keep),
         codes,
     )
@@ -175,26 +178,26 @@ def _minor_dosage(moments: Moments) -> np.ndarray:
 
 
 def _filter_by_moments(
-    kind: str, moments: Moments, n: int, rules: Preparation, dropped: Counter[str]
+    kind: FeatureKind, moments: Moments, n: int, rules: Preparation, dropped: Counter[str]
 ) -> np.ndarray:
     keep = np.ones(len(moments.seen), bool)
-    if kind == "genotype":
+    if kind.has_alleles:
         too_many = n - moments.seen > rules.max_missing * n + 1e-9
         _drop(keep, too_many, f"over {100 * rules.max_missing:g}% missing", dropped)
-    if kind != "numeric" or rules.standardize:
+    if not kind.measured or rules.standardize:
         _drop(keep, moments.seen == 0, "empty", dropped)
         _drop(keep, moments.squares == 0, "constant", dropped)
-    if kind == "genotype" and rules.maf:
+    if kind.has_alleles and rules.maf:
         _drop(keep, _minor_dosage(moments) / 2 < rules.maf - 1e-12, "below --maf", dropped)
     return keep
 
 
 def _scaling(
-    kind: str, moments: Moments, n: int, rules: Preparation
+    kind: FeatureKind, moments: Moments, n: int, rules: Preparation
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each column's mean, scale and prepared squared norm."""
     mean = moments.total / np.maximum(moments.seen, 1)
-    method = {"genotype": rules.snp_scale, "numeric": "sd", "voxel": "none"}[kind]
+    method = kind.scaling(rules.snp_scale)
     if not rules.standardize or method == "none":
         scale = np.ones(len(mean))
     elif method == "sd":
@@ -212,10 +215,3 @@ def _distinct(table: pl.DataFrame, name: str, labels: str) -> pl.DataFrame:
         repeated = listing(names.filter(names.is_duplicated()).unique(maintain_order=True))
         raise InputError(f"'{name}' ({labels}) has two features called {repeated}. Rename one.")
     return table
-
-
-def warm_up(sources: Sequence[Source], backend: Backend) -> None:
-    """Load the compiled kernels now if they will be used, so that start-up is timed as such."""
-    for source in sources:
-        if hasattr(source, "_calls") and source.shape[1]:
-            source._moments(np.arange(1), np.arange(1), backend)

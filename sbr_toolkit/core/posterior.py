@@ -26,7 +26,7 @@ class Posterior:
         regression = self.regression = problem._regression
         self.backend, self.shrinkage, self.dof = regression.backend, shrinkage, regression.dof
         self.design = StackedDesign(designs, regression.n, self.backend)
-        self._norms, self._point = norms, problem._at(np.log(shrinkage))
+        self.norms, self._point = norms, problem._at(np.log(shrinkage))
         self.dual_weights = self._point.dual_weights
         #: q = yᵀ P y.
         self.quadratic = problem._quadratic(self._point)
@@ -82,7 +82,7 @@ class Posterior:
     def variance_floor(self) -> Array:
         """What no v_j is below: 1/(λ + ‖x‖²), or (1 − ‖x‖²‖P‖/λ)/λ, which is tight when p ≫ n."""
         floors = []
-        for norms, level in zip(self._norms, self.shrinkage, strict=True):
+        for norms, level in zip(self.norms, self.shrinkage, strict=True):
             floors.append(floor := 1 / (norms + level))
             if len(norms) > self.regression.n**1.5:
                 np.maximum(floor, (1 - norms * (self._precision_norm / level)) / level, out=floor)
@@ -100,7 +100,7 @@ class Posterior:
         if not len(columns):
             return levels
         with progress("Posterior variances", len(columns)) as advance:
-            explained = self.design.take(columns)._norms(
+            explained = self.design.take(columns).whitened_norms(
                 self.whitener, self.regression.projection.basis, advance
             )
         floor = self.variance_floor()[self.backend.asarray(columns, np.int64)]

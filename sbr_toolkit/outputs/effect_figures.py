@@ -13,7 +13,7 @@ _GENOME_BINS, _LEADING = 700, 12
 
 
 def effects(name: str, features: FeatureSet, coef: np.ndarray) -> Figure:
-    if features.kind == "genotype":
+    if features.kind.has_alleles:
         return along_the_genome(name, features, coef)
     return (
         brain_slices(name, features, coef)
@@ -134,7 +134,7 @@ def brain_slices(name: str, features: FeatureSet, coef: np.ndarray) -> Figure:
             interpolation="nearest",
         )
         axes.set_title(f"z = {(affine @ [0, 0, level, 1])[2]:.0f} mm", loc="center", fontsize=10)
-    unit = "voxel unit" if features.kind == "voxel" else "s.d. of a region's mean"
+    unit = "s.d. of a region's mean" if features.kind.measured else "voxel unit"
     bar = figure.colorbar(
         image,
         ax=list(panels),

@@ -25,7 +25,7 @@ def export(model: FittedModel, kind: str, sparse: bool, folder: Path, genome_bui
     suited = [
         name
         for name, fit in model.sources.items()
-        if (fit.features.space is not None if kind == "nifti" else fit.features.kind == "genotype")
+        if (fit.features.space is not None if kind == "nifti" else fit.features.kind.has_alleles)
     ]
     if not suited:
         raise InputError(

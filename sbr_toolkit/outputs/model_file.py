@@ -17,6 +17,7 @@ from ..backends.threads import spans
 from ..fitted.model import FittedModel, SourceFit
 from ..sources.base import check_source_name
 from ..sources.features import FeatureSet, ImageSpace
+from ..sources.kinds import KINDS
 from .tables import ROWS_AT_A_TIME
 
 #: Raise it with any change of layout, keep reading the older ones, and save one under tests/.
@@ -34,7 +35,7 @@ _PLAIN_FIELDS = (
     "outcome_codes",
 )
 _SOURCE_FIELDS = ("shrinkage", "variance_share", "variance_share_se", "kept")
-_FEATURE_FIELDS = ("kind", "centered", "levels", "width", "missing_codes")
+_FEATURE_FIELDS = ("centered", "levels", "width", "missing_codes")
 _COLUMNS = {
     "feature": pl.String,
     "chromosome": pl.Categorical,
@@ -71,7 +72,12 @@ def _write_features(archive: zipfile.ZipFile, folder: str, features: FeatureSet)
             file.write(buffer.getbuffer())
     _write_array(archive, f"{folder}/fill", features.fill)
     _write_array(archive, f"{folder}/scale", features.scale)
-    description = {**_fields(features, _FEATURE_FIELDS), "count": len(features), "space": None}
+    description = {
+        "kind": features.kind.name,
+        **_fields(features, _FEATURE_FIELDS),
+        "count": len(features),
+        "space": None,
+    }
     if space := features.space:
         _write_array(archive, f"{folder}/labels", space.labels, compress=True)
         _write_array(archive, f"{folder}/mask", space.mask, compress=True)
@@ -168,7 +174,7 @@ def _read_features(
     content, count, kind = (
         archive.read(f"{folder}/features.tsv"),
         description["count"],
-        description["kind"],
+        KINDS[description["kind"]],
     )
     names = content[:100].partition(b"\n")[0].decode().split("\t")
     table = pl.read_csv(content, separator="\t", schema={name: _COLUMNS[name] for name in names})
@@ -176,16 +182,15 @@ def _read_features(
     if grid := description["space"]:
         shape, affine = tuple(grid["shape"]), np.array(grid["affine"], float).reshape(4, 4)
         size = shape[0] * shape[1] * shape[2]
-        labels = (
-            _read_array(archive, f"{folder}/labels", size, "<i4") if kind == "numeric" else None
-        )
+        labels = _read_array(archive, f"{folder}/labels", size, "<i4") if kind.measured else None
         mask = _read_array(archive, f"{folder}/mask", size, "|b1") if grid["masked"] else None
         space = ImageSpace(shape, affine, labels, dict(grid["regions"]), mask)
     fill, scale = (_read_array(archive, f"{folder}/{name}", count) for name in ("fill", "scale"))
-    expected = {"genotype": 5, "voxel": 2, "numeric": 2 if space else 1}[kind]
+    expected = 5 if kind.has_alleles else 2 if space else 1
     if table.shape != (count, expected) or sum(table.null_count().row(0)) or (scale <= 0).any():
         raise ValueError(f"the features of {folder} do not agree with their description")
     return FeatureSet(
+        kind=kind,
         table=table,
         fill=fill,
         scale=scale,

@@ -79,7 +79,7 @@ def _effects(results: Results) -> list[dict[str, Any]]:
     panels: list[dict[str, Any]] = []
     for name, fit in results.model.sources.items():
         features, rows = fit.features, []
-        if features.kind == "genotype":
+        if features.kind.has_alleles:
             top = effect_figures.leading(fit.coef, 5)
             rows = features.table[top].with_columns(effect=pl.Series(fit.coef[top])).to_dicts()
         panels.append(
@@ -89,7 +89,7 @@ def _effects(results: Results) -> list[dict[str, Any]]:
                 "variants": rows,
             }
         )
-        if features.space and features.kind == "numeric":
+        if features.space and features.kind.measured:
             panels.append(
                 {
                     "name": name,

@@ -19,11 +19,13 @@ def provenance(cohort: Cohort, command: str, other_files: Sequence[Path]) -> dic
     """What is needed to trace a result: the version, the command and each input's size."""
     inputs: list[dict[str, Any]] = []
     for source in cohort.inputs:
-        if len(source._files) > _MOST_FILES:
-            size = sum(path.stat().st_size for path in source._files)
-            inputs.append({"path": source._label, "files": len(source._files), "bytes": size})
+        if len(source.input_files) > _MOST_FILES:
+            size = sum(path.stat().st_size for path in source.input_files)
+            inputs.append(
+                {"path": source.described_as, "files": len(source.input_files), "bytes": size}
+            )
         else:
-            other_files = [*other_files, *source._files]
+            other_files = [*other_files, *source.input_files]
     inputs += [
         {"path": str(p), "bytes": p.stat().st_size}
         for p in dict.fromkeys(other_files)

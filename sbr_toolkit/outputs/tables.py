@@ -46,7 +46,7 @@ def coefficient_chunks(results: Results) -> Iterator[pl.DataFrame]:
                 pl.lit(name).alias("source"),
                 "feature",
                 pl.col("allele")
-                if features.kind == "genotype"
+                if features.kind.has_alleles
                 else pl.lit(None, pl.String).alias("allele"),
                 *(pl.Series(column, array[span]) for column, array in values.items()),
             )

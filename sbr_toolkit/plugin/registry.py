@@ -71,7 +71,7 @@ class Registry:
         for kind in KINDS:
             parts: list[Any] = []
             getattr(manager.hook, f"register_{kind}s")(register=parts.append)
-            for part in map(_checked, parts, [kind] * len(parts)):
+            for part in map(checked_part, parts, [kind] * len(parts)):
                 entries.append(Entry(kind, part.name, part, package, version))
         self.entries += entries
 
@@ -81,7 +81,7 @@ class Registry:
     def get(self, kind: str, chosen: Any) -> Any:
         """A part by its name. A part itself is passed through, so that it needs no installing."""
         if not isinstance(chosen, str):
-            return _checked(chosen, kind)
+            return checked_part(chosen, kind)
         parts = {entry.name: entry.part for entry in self.of_kind(kind)}
         if chosen not in parts:
             raise InputError(
@@ -91,7 +91,7 @@ class Registry:
         return parts[chosen]
 
 
-def _checked(part: Any, kind: str) -> Any:
+def checked_part(part: Any, kind: str) -> Any:
     base = KINDS[kind]
     if not issubclass(part if isinstance(part, type) else type(part), base):
         raise InputError(

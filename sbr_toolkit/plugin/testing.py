@@ -17,8 +17,8 @@ from ..core.sparsifying import SparseProblem
 from ..core.tuning import TuningProblem
 from ..sources.arrays import ArraySource
 from ..sources.base import Source
-from ..sources.genotypes import GenotypeSource, PackedDesign
-from .registry import _checked
+from ..sources.genotypes import GenotypeSource
+from .registry import checked_part
 
 __all__ = ["check_backend", "check_reader", "check_sparsifier", "check_tuner"]
 
@@ -39,7 +39,7 @@ def check_reader(
     reader: Any, path: str | Path, *, expected: Any = None, settings: Options = None
 ) -> None:
     """Read a sample file. `expected` is its raw matrix of subjects × features, NaN for missing."""
-    reader, path = _checked(reader, "reader"), Path(path)
+    reader, path = checked_part(reader, "reader"), Path(path)
     _require(not reader.accepts(path.with_name("no-such-file.unheard-of")), "it accepts any path")
     source = reader.read(path, settings_for(reader, settings or {}, "source"))
     _require(isinstance(source, Source), "read must return a Source")
@@ -90,13 +90,13 @@ def _posterior(backend: Backend) -> tuple[Posterior, np.ndarray]:
     for block in blocks:
         zeros = np.zeros(block.shape[1])
         columns = Columns(np.arange(len(zeros)), zeros, zeros, zeros + 1)
-        designs.append(ArraySource(block)._design(np.arange(len(block)), columns, backend))
+        designs.append(ArraySource(block).make_design(np.arange(len(block)), columns, backend))
     norms = [(block**2).sum(axis=0) for block in blocks]
     return Posterior(problem, np.array([2.0, 300.0]), designs, norms), np.hstack(blocks)
 
 
 def check_tuner(tuner: Any, *, settings: Options = None, backend: Backend | None = None) -> None:
-    tuner, backend = _checked(tuner, "tuner"), backend or NumpyBackend()
+    tuner, backend = checked_part(tuner, "tuner"), backend or NumpyBackend()
 
     def tune(**changes: float) -> np.ndarray:
         levels = tuner.tune(
@@ -126,7 +126,7 @@ def check_sparsifier(
     sparsifier: Any, *, settings: Options = None, backend: Backend | None = None
 ) -> None:
     """The example has 6 features with signal and 60 without; choose settings that drop some."""
-    sparsifier, backend = _checked(sparsifier, "sparsifier"), backend or NumpyBackend()
+    sparsifier, backend = checked_part(sparsifier, "sparsifier"), backend or NumpyBackend()
     chosen = settings_for(sparsifier, settings or {}, "sparsifier")
     sparsifier.check(chosen)
     posterior, features = _posterior(backend)
@@ -149,7 +149,7 @@ def check_sparsifier(
 
 def check_backend(backend: Any) -> None:
     """Compare a backend, or a backend class, with plain NumPy."""
-    backend = _checked(backend, "backend")
+    backend = checked_part(backend, "backend")
     backend = backend() if isinstance(backend, type) else backend
     generator, up, down = np.random.default_rng(2), backend.asarray, backend.to_host
     block = generator.normal(size=(9, 14))
@@ -188,7 +188,7 @@ def check_backend(backend: Any) -> None:
 
         counts, ones = generator.integers(0, 4, (300, 9)), np.ones(300)
         columns = Columns(np.arange(300), ones / 2, ones / 2, ones)
-        design = PackedDesign(PackedCalls(pack(counts), 9, 300), np.arange(9), columns, backend)
+        design = backend.packed_design(PackedCalls(pack(counts), 9, 300), np.arange(9), columns)
         plain = np.where(counts == 3, 0, counts - 0.5).T
         _require_close(
             down(design.gram()), plain @ plain.T, "the Gram of packed genotypes is wrong"

@@ -20,7 +20,7 @@ class Reader(Part, ABC):
     def read(self, path: Path, settings: Settings) -> Source:
         """Open it. Raise InputError, naming the file, the place and the remedy, if it is bad."""
 
-    def _read_all(self, paths: Sequence[Path], settings: Settings) -> list[Source]:
+    def read_parts(self, paths: Sequence[Path], settings: Settings) -> list[Source]:
         """The parts of one source."""
         sources = [self.read(path, settings) for path in paths]
         for source, path in zip(sources, paths, strict=True):
@@ -28,8 +28,8 @@ class Reader(Part, ABC):
                 raise InputError(
                     f"The reader '{self.name}' gave no Source for {path}. Tell its author."
                 )
-            if not source._files:
-                source._label, source._files = str(path), (path,)
+            if not source.input_files:
+                source.described_as, source.input_files = str(path), (path,)
         return sources
 
 

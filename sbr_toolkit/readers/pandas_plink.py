@@ -71,5 +71,5 @@ class PandasPlinkReader(Reader):
             warnings.simplefilter("ignore", FutureWarning)
             array = library.read_plink1_bin(str(bed), verbose=False, ref="a0")
         source = LazyGenotypes(array.data, **subjects, **variants)
-        source._label, source._files = str(bed), (bed,)
+        source.described_as, source.input_files = str(bed), (bed,)
         return source

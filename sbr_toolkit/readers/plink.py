@@ -41,10 +41,10 @@ class PlinkReader(Reader):
         n, m = len(subjects["ids"]), len(variants["variants"])
         calls = PackedCalls(_transposed(bed, n, m) if sample_major else bed, n, m)
         source = PackedSource(calls, **subjects, **variants)
-        source._label, source._files = str(bed), tuple(fileset(path))
+        source.described_as, source.input_files = str(bed), tuple(fileset(path))
         return source
 
-    def _read_all(self, paths: Sequence[Path], settings: Settings) -> list[Source]:
+    def read_parts(self, paths: Sequence[Path], settings: Settings) -> list[Source]:
         distinct = {fileset(path)[0].resolve(): path for path in paths}
         return [self.read(path, settings) for path in distinct.values()]
 

@@ -31,7 +31,7 @@ class ArraySource(Source):
         self._values = values
 
     @property
-    def _n_subjects(self) -> int:
+    def subject_count(self) -> int:
         return int(self._values.shape[0])
 
     def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -56,7 +56,7 @@ class SparseSource(ArraySource):
     def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return self._values[:, as_slice(columns)].toarray()[rows]
 
-    def _moments(self, rows: np.ndarray, columns: np.ndarray, backend: Backend) -> Moments:
+    def column_moments(self, rows: np.ndarray, columns: np.ndarray, backend: Backend) -> Moments:
         moments = Moments(*np.zeros((3, len(columns))))
         for span in _sparse_spans(self._values, columns):
             block = _sparse_block(self._values, rows, columns[span])
@@ -75,10 +75,10 @@ class SparseSource(ArraySource):
             moments.squares[span] = np.where(squares > count * (1e-13 * mean) ** 2, squares, 0.0)
         return moments
 
-    def _design(self, rows: np.ndarray, columns: Columns, backend: Backend) -> Design:
-        if not backend._on_host:
-            return super()._design(rows, columns, backend)
-        design = _SparseDesign(self._checked_block, rows, columns, backend)
+    def make_design(self, rows: np.ndarray, columns: Columns, backend: Backend) -> Design:
+        if not backend.takes_scipy_sparse:
+            return super().make_design(rows, columns, backend)
+        design = _SparseDesign(self.checked_block, rows, columns, backend)
         design.matrix = self._values
         return design
 
@@ -138,7 +138,7 @@ class _SparseDesign(PlainDesign):
         pieces = self._each(lambda span, block, shift: block.T @ vector - shift * vector.sum())
         return np.concatenate([np.zeros(0), *(piece for _, piece in pieces)])
 
-    def _matvec(self, coef: Array) -> Array:
+    def full_matvec(self, coef: Array) -> Array:
         pieces = self._each(
             lambda span, block, shift: block @ coef[span] - (shift * coef[span]).sum()
         )

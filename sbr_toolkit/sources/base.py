@@ -14,6 +14,7 @@ from ..backends.base import Backend
 from ..backends.design import Columns, Design, PlainDesign
 from ..backends.threads import spans
 from .features import FeatureSet, ImageSpace
+from .kinds import NUMBERS, FeatureKind
 
 
 class Moments(NamedTuple):
@@ -48,13 +49,16 @@ class Source(ABC):
     an id. `phenotype` is an outcome that came with the file, in PLINK's coding.
     """
 
-    _kind = "numeric"
-    _levels: dict[str, list[str]] | None = None
-    _missing_codes: tuple[str, ...] = ()
-    _space: ImageSpace | None = None
+    # What follows is for the toolkit, under names that a plugin's own attributes will not take.
+    feature_kind: FeatureKind = NUMBERS
+    text_levels: dict[str, list[str]] | None = None
+    codes_for_missing: tuple[str, ...] = ()
+    image_space: ImageSpace | None = None
+    #: Whether turning it into numbers is a long step.
+    slow_to_load = False
     #: How messages refer to it: the path, when it was read from one.
-    _label = "the source"
-    _files: tuple[Any, ...] = ()
+    described_as = "the source"
+    input_files: tuple[Any, ...] = ()
 
     def __init__(
         self,
@@ -66,7 +70,7 @@ class Source(ABC):
     ) -> None:
         self.ids = as_text(ids)
         self.family_ids = as_text(family_ids)
-        self._phenotype = as_text(phenotype)
+        self.embedded_phenotype = as_text(phenotype)
         names = features if isinstance(features, pl.Series) else as_text(features)
         self._names = pl.Series("feature", names, pl.String)
 
@@ -83,26 +87,31 @@ class Source(ABC):
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self._n_subjects, len(self._names)
+        return self.subject_count, len(self._names)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {self._n_subjects:,} subjects from {self._label}>"
+        return (
+            f"<{type(self).__name__} of {self.subject_count:,} subjects from {self.described_as}>"
+        )
 
     @property
-    def _n_subjects(self) -> int:
+    def subject_count(self) -> int:
         return len(self.ids or ())
 
-    def _numeric(self, request: Request) -> "Source":
+    def as_numbers(self, request: Request) -> "Source":
         """The source as numbers, with the same rows: text is encoded and images are loaded."""
         return self
 
-    def _feature_table(self, columns: np.ndarray) -> pl.DataFrame:
+    def load_kernels(self, backend: Backend) -> None:
+        """Load any compiled code now, so that start-up is timed as such."""
+
+    def describe_features(self, columns: np.ndarray) -> pl.DataFrame:
         return self._names.gather(columns).to_frame()
 
-    def _moments(self, rows: np.ndarray, columns: np.ndarray, backend: Backend) -> Moments:
+    def column_moments(self, rows: np.ndarray, columns: np.ndarray, backend: Backend) -> Moments:
         moments = Moments(*np.zeros((3, len(columns))))
         for span in spans(len(columns), max((1 << 18) // max(len(rows), 1), 1)):
-            block = self._checked_block(rows, columns[span])
+            block = self.checked_block(rows, columns[span])
             low, high = np.fmin.reduce(block, axis=0), np.fmax.reduce(block, axis=0)
             if (np.maximum(-low, high) > LARGEST_VALUE).any():
                 self._refuse_infinite(block, rows, columns[span])
@@ -119,13 +128,13 @@ class Source(ABC):
             moments.squares[span] = np.where(varies, squares, 0.0)
         return moments
 
-    def _checked_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def checked_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """A copy that the caller may overwrite."""
         block = np.array(self.read_block(rows, columns), dtype=np.float64)
         if block.shape != (len(rows), len(columns)):
             raise InputError(
                 f"{type(self).__name__}.read_block gave shape {block.shape} for {len(rows)} rows "
-                f"and {len(columns)} columns of {self._label}. Report it to the plugin's author."
+                f"and {len(columns)} columns of {self.described_as}. Report it to the plugin's author."
             )
         return block
 
@@ -133,13 +142,13 @@ class Source(ABC):
         if (np.abs(block) > LARGEST_VALUE).any():
             row, column = np.argwhere(np.abs(block) > LARGEST_VALUE)[0]
             raise InputError(
-                f"{self._label} holds {block[row, column]} in row {rows[row] + 1}, feature "
-                f"{self._feature_table(columns[[column]])['feature'][0]}. Correct it, or make it "
+                f"{self.described_as} holds {block[row, column]} in row {rows[row] + 1}, feature "
+                f"{self.describe_features(columns[[column]])['feature'][0]}. Correct it, or make it "
                 "NaN."
             )
 
-    def _design(self, rows: np.ndarray, columns: Columns, backend: Backend) -> Design:
-        return PlainDesign(self._checked_block, rows, columns, backend)
+    def make_design(self, rows: np.ndarray, columns: Columns, backend: Backend) -> Design:
+        return PlainDesign(self.checked_block, rows, columns, backend)
 
 
 #: Beyond this, sums of squares would overflow.

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
+from .kinds import FeatureKind
+
 
 @dataclass(frozen=True)
 class ImageSpace:
@@ -22,8 +24,7 @@ class ImageSpace:
 class FeatureSet:
     """The features that were kept, and how each is prepared: (value, or fill, − center) / scale."""
 
-    #: "numeric", "genotype" or "voxel".
-    kind: str
+    kind: FeatureKind
     #: `feature`; for variants also `chromosome`, `position`, `allele` and `other_allele`;
     #: for images also `index`, the voxel's place in Fortran order or the region's label.
     table: pl.DataFrame

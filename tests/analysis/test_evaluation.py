@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import sbr_toolkit as sbr
-from sbr_toolkit.sources.genotypes import PackedDesign
+from sbr_toolkit.backends.packed.design import PackedDesign
 from tests.support.direct import hwe_scaled, standardised
 from tests.support.files import write_bed, write_cohort, write_csv
 

@@ -9,6 +9,7 @@ import sbr_toolkit as sbr
 from sbr_toolkit import plots
 from sbr_toolkit.outputs import effect_figures
 from sbr_toolkit.sources.features import FeatureSet
+from sbr_toolkit.sources.kinds import GENOTYPES
 from tests.support.files import random_counts, write_bed, write_csv, write_scans
 
 HOSTILE = "<img src=x onerror=alert(1)>"
@@ -68,7 +69,7 @@ def test_the_genome_plot_does_not_grow_with_the_variants():
     )
     coef = np.random.default_rng(0).normal(size=count)
     figure = effect_figures.along_the_genome(
-        "snps", FeatureSet("genotype", table, coef, coef, True), coef
+        "snps", FeatureSet(GENOTYPES, table, coef, coef, True), coef
     )
     ends = np.array(figure.axes[0].collections[0].get_segments())[:, :, 1]
     assert len(ends) < 800 and (ends.min(), ends.max()) == (coef.min(), coef.max())

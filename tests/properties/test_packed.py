@@ -9,15 +9,13 @@ from sbr_toolkit.backends.design import Columns, ignore_progress
 from sbr_toolkit.backends.numpy_backend import NumpyBackend
 from sbr_toolkit.backends.packed import forms, gram
 from sbr_toolkit.backends.packed.calls import PackedCalls
-from sbr_toolkit.sources import genotypes
-from sbr_toolkit.sources.genotypes import PackedDesign
 from tests.support.direct import assert_close
 from tests.support.files import bed_bytes, random_counts
 
 
 def packed_and_plain(counts, rows, columns, backend):
     packed = np.frombuffer(bed_bytes(counts, padding=1), np.uint8).reshape(counts.shape[1], -1)
-    design = PackedDesign(PackedCalls(packed, *counts.shape), rows, columns, backend)
+    design = backend.packed_design(PackedCalls(packed, *counts.shape), rows, columns)
     raw = counts[np.ix_(rows, columns.places)]
     return design, (np.where(np.isnan(raw), columns.fill, raw) - columns.center) / columns.scale
 
@@ -89,7 +87,7 @@ def test_quadratic_forms_for_every_n_modulo_64(monkeypatch):
         root = rng.normal(size=(n, n))
         root -= root.mean(axis=1, keepdims=True)
         found, _ = forms.quadratic_forms(
-            design._genotypes, root.T @ root, 1 + n % 2, ignore_progress
+            design.genotypes, root.T @ root, 1 + n % 2, ignore_progress
         )
         assert_close(found, ((root @ x) ** 2).sum(axis=0), 1e-12)
 
@@ -98,7 +96,7 @@ def test_quadratic_forms_for_every_n_modulo_64(monkeypatch):
 @pytest.mark.parametrize("shrinkage", [1e-8, 1e3])
 def test_whitened_norms_keep_their_digits(intercept, shrinkage, monkeypatch):
     """At small λ, the form of a variant in the span of the others all but cancels."""
-    monkeypatch.setattr(genotypes, "_FEWEST_FOR_TABLES", 0)
+    monkeypatch.setattr("sbr_toolkit.backends.packed.design._FEWEST_FOR_TABLES", 0)
     rng, n, p = np.random.default_rng(0), 70, 300
     counts = random_counts(rng, n, p, 0.02)
     mean = np.nanmean(counts, axis=0)
@@ -109,4 +107,4 @@ def test_whitened_norms_keep_their_digits(intercept, shrinkage, monkeypatch):
     covariance = np.eye(n) + x[:, :20] @ x[:, :20].T / shrinkage
     lower = np.tril(np.linalg.inv(np.linalg.cholesky(covariance)))
     expected = ((lower @ x) ** 2).sum(axis=0)
-    np.testing.assert_allclose(design._norms(lower, basis), expected, rtol=1e-9, atol=1e-25)
+    np.testing.assert_allclose(design.whitened_norms(lower, basis), expected, rtol=1e-9, atol=1e-25)

@@ -62,7 +62,10 @@ def test_forms_read_alike(cli, form):
         edit(own, change)
     source = sbr.read("c")
     np.testing.assert_array_equal(whole(source), counts)
-    assert (source.family_ids, source._variants.rows()) == (expected.ids, expected._variants.rows())
+    assert (source.family_ids, source.variant_table.rows()) == (
+        expected.ids,
+        expected.variant_table.rows(),
+    )
 
 
 def change_field(name, place, value, separator):
@@ -81,7 +84,7 @@ def test_a_space_in_an_id_never_shifts_the_fields_in_silence(cli, cohort, name):
 
 def test_a_position_must_be_whole(cli, cohort):
     change_field("cohort.bim", 3, "1.5e+07", "\t")
-    assert sbr.read("cohort")._variants["position"][2] == 15_000_000
+    assert sbr.read("cohort").variant_table["position"][2] == 15_000_000
     change_field("cohort.bim", 3, "123.456", "\t")
     cli.refuses(f"{RUN} cohort", "cohort.bim, line 3", "123.456")
 

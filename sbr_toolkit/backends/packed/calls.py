@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._errors import InputError
-from ..base import Array, Backend
+from ..design import Array
+
+if TYPE_CHECKING:
+    from ..base import Backend
 
 HEADER = b"\x6c\x1b\x01"
 #: Copies of the counted allele for each two-bit code.
@@ -58,14 +61,14 @@ class Genotypes:
     scale: np.ndarray
 
 
-def codes(calls: PackedCalls, rows: np.ndarray, variants: np.ndarray, backend: Backend) -> Array:
+def codes(calls: PackedCalls, rows: np.ndarray, variants: np.ndarray, backend: "Backend") -> Array:
     """Two-bit codes of shape (variants, rows). Only packed bytes cross to the backend."""
     packed = backend.asarray(calls.bytes[variants], np.uint8)
     picked = backend.xp.take(packed, backend.asarray(rows >> 2, np.int64), axis=1)
     return (picked >> backend.asarray(2 * (rows & 3), np.uint8)) & 3
 
 
-def decode(genotypes: Genotypes, backend: Backend) -> Array:
+def decode(genotypes: Genotypes, backend: "Backend") -> Array:
     """The prepared columns as floats of shape (rows, variants), made on the backend."""
     counts = np.where(np.isnan(DOSAGE), genotypes.fill[:, None], DOSAGE)
     values = (counts - genotypes.center[:, None]) / genotypes.scale[:, None]

@@ -41,9 +41,9 @@ class NiftiReader(Reader):
             )
 
     def read(self, path: Path, settings: Settings) -> Source:
-        return self._read_all([path], settings)[0]
+        return self.read_parts([path], settings)[0]
 
-    def _read_all(self, paths: Sequence[Path], settings: Settings) -> list[Source]:
+    def read_parts(self, paths: Sequence[Path], settings: Settings) -> list[Source]:
         atlas, mask, labels = (
             Path(settings[key]).expanduser() if key in settings else None
             for key in ("atlas", "mask", "labels")
@@ -71,8 +71,8 @@ class NiftiReader(Reader):
         space = with_atlas_and_mask(ImageSpace(first.shape, first.affine), atlas, mask, labels)
         note(f"{label}: images of {len(ids):,} subjects ({listing(ids[:3])}, …).")
         source = ImageSource(ids, files, space, label)
-        source.family_ids, source._files = families, tuple(files)
-        source._listed = len(files) > len(loose)
+        source.family_ids, source.input_files = families, tuple(files)
+        source.from_manifest = len(files) > len(loose)
         return [source]
 
 

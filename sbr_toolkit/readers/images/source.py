@@ -18,6 +18,7 @@ from ...backends.threads import in_threads
 from ...sources.arrays import ArraySource
 from ...sources.base import Moments, Request, Source
 from ...sources.features import ImageSpace
+from ...sources.kinds import NUMBERS, VOXELS
 from .volumes import ImageFile, voxel_names
 from .voxels import VoxelStore
 
@@ -28,26 +29,30 @@ class _Loaded(Source):
     def __init__(
         self, inner: Source, index: np.ndarray, space: ImageSpace, images: "ImageSource"
     ) -> None:
-        self.ids, self.family_ids, self._label = images.ids, images.family_ids, images._label
+        self.ids, self.family_ids, self.described_as = (
+            images.ids,
+            images.family_ids,
+            images.described_as,
+        )
         self._inner, self._index, self._grid = inner, index, space
-        self._space, self._kind = space, "voxel" if space.labels is None else "numeric"
+        self.image_space, self.feature_kind = space, VOXELS if space.labels is None else NUMBERS
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self._n_subjects, len(self._index)
+        return self.subject_count, len(self._index)
 
     def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return self._inner.read_block(rows, columns)
 
-    def _moments(self, rows: np.ndarray, columns: np.ndarray, backend: Backend) -> Moments:
-        return self._inner._moments(rows, columns, backend)
+    def column_moments(self, rows: np.ndarray, columns: np.ndarray, backend: Backend) -> Moments:
+        return self._inner.column_moments(rows, columns, backend)
 
-    def _design(self, rows: np.ndarray, columns: Columns, backend: Backend) -> Design:
-        return self._inner._design(rows, columns, backend)
+    def make_design(self, rows: np.ndarray, columns: Columns, backend: Backend) -> Design:
+        return self._inner.make_design(rows, columns, backend)
 
-    def _feature_table(self, columns: np.ndarray) -> pl.DataFrame:
+    def describe_features(self, columns: np.ndarray) -> pl.DataFrame:
         index = self._index[columns]
-        if self._kind == "voxel":
+        if self._grid.labels is None:
             names = voxel_names(index, self._grid)
         else:
             names = pl.Series(
@@ -60,36 +65,37 @@ class ImageSource(Source):
     """One file for each subject, or one 4-D file with a volume for each."""
 
     #: Whether a table listed the images, to which --where and --id-column then apply.
-    _listed = False
+    from_manifest = False
+    slow_to_load = True
 
     def __init__(
         self, ids: Sequence[str], paths: Sequence[Path], space: ImageSpace, label: str
     ) -> None:
         super().__init__(ids, ())
-        self._paths, self._grid, self._label = list(paths), space, label
-        self._kind = "voxel" if space.labels is None else "numeric"
+        self._paths, self._grid, self.described_as = list(paths), space, label
+        self.feature_kind = VOXELS if space.labels is None else NUMBERS
 
     @cached_property
     def _everyone(self) -> Source:
-        return self._numeric(Request(np.arange(self._n_subjects), NumpyBackend()))
+        return self.as_numbers(Request(np.arange(self.subject_count), NumpyBackend()))
 
     @property
     def features(self) -> list[str]:
-        return self._everyone._feature_table(np.arange(self.shape[1]))["feature"].to_list()
+        return self._everyone.describe_features(np.arange(self.shape[1]))["feature"].to_list()
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self._n_subjects, len(_feature_index(self._grid))
+        return self.subject_count, len(_feature_index(self._grid))
 
     def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return self._everyone.read_block(rows, columns)
 
-    def _numeric(self, request: Request) -> Source:
+    def as_numbers(self, request: Request) -> Source:
         known = request.known if request.known and request.known.space else None
         space = known.space if known and known.space else self._grid
         index = _feature_index(space)
         if space.labels is not None:
-            means = np.full((self._n_subjects, len(index)), np.nan)
+            means = np.full((self.subject_count, len(index)), np.nan)
             for row, values in self._each(request, space, _RegionMeans(space.labels, index)):
                 means[row] = values
             return _Loaded(ArraySource(means), index, space, self)
@@ -102,7 +108,7 @@ class ImageSource(Source):
                 values = np.where(np.isinf(values), np.nan, values)
             return values, np.flatnonzero(values != 0)
 
-        store = VoxelStore(self._n_subjects, len(index), available_memory(request.backend.memory))
+        store = VoxelStore(self.subject_count, len(index), available_memory(request.backend.memory))
         for row, (values, nonzero) in self._each(request, space, pick):
             store.add(row, values, nonzero)
         return _Loaded(store.source(), index, space, self)
@@ -126,7 +132,7 @@ class ImageSource(Source):
             return row, summarise(turn_of(image)(image.only_volume()).ravel(order="F"))
 
         rows = np.unique(request.rows).tolist()
-        if len(self._paths) == self._n_subjects:
+        if len(self._paths) == self.subject_count:
             results = in_threads(from_file, rows, request.backend.threads)
         else:
             stack, wanted = ImageFile(self._paths[0]), set(rows)

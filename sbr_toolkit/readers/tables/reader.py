@@ -144,9 +144,9 @@ class TableReader(Reader):
         return path.exists() and not path.is_dir()
 
     def read(self, path: Path, settings: Settings) -> Source:
-        return self._read_all([path], settings)[0]
+        return self.read_parts([path], settings)[0]
 
-    def _read_all(self, paths: Sequence[Path], settings: Settings) -> list[Source]:
+    def read_parts(self, paths: Sequence[Path], settings: Settings) -> list[Source]:
         alike: dict[frozenset[str], list[tuple[Path, Table]]] = {}
         for path in paths:
             table = read_table(path, settings)
@@ -165,5 +165,5 @@ class TableReader(Reader):
         sources: list[Source] = []
         for group in alike.values():
             sources.append(TableSource(_stacked([table for _, table in group]), settings))
-            sources[-1]._files = tuple(path for path, _ in group)
+            sources[-1].input_files = tuple(path for path, _ in group)
         return sources

@@ -37,7 +37,7 @@ class TableSource(Source):
     """A table. Its text columns become features only once the training subjects are known."""
 
     def __init__(self, table: Table, settings: Settings, has_ids: bool = True) -> None:
-        self._label, self._settings, self._phenotype = table.label, settings, None
+        self.described_as, self._settings, self.embedded_phenotype = table.label, settings, None
         self.table = table.without_codes(settings.names("missing"))
         self._categorical = self._columns([*settings.names("categorical"), *table.factors])
         #: Columns that are not features: dropped, or in another role.
@@ -61,7 +61,7 @@ class TableSource(Source):
         self.conditions.append(f"{self.table.names[column]}={' or '.join(values)}")
         if not self.passes.any():
             raise InputError(
-                f"{self._label} has no row with {' and '.join(self.conditions)}. Choose the value "
+                f"{self.described_as} has no row with {' and '.join(self.conditions)}. Choose the value "
                 "of --where from: "
                 f"{listing(self.table.levels(column, np.arange(len(self.table))), 12)}."
             )
@@ -108,7 +108,7 @@ class TableSource(Source):
         return kinds.is_second_id(self.table, column) or is_row_number(self.table, column)
 
     @property
-    def _n_subjects(self) -> int:
+    def subject_count(self) -> int:
         return len(self.table)
 
     @cached_property
@@ -128,7 +128,7 @@ class TableSource(Source):
     def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return self._encoded.read_block(rows, columns)
 
-    def _numeric(self, request: Request) -> Source:
+    def as_numbers(self, request: Request) -> Source:
         if request.known is not None:
             coded = self._changed()
             coded.table = self.table.without_codes(request.known.missing_codes)
@@ -158,7 +158,7 @@ class TableSource(Source):
                 left_out.append(f"{name} ({kind})")
         if left_out:
             warn(
-                f"{self._label}: left out {listing(left_out, 12)}. --categorical keeps a column as "
+                f"{self.described_as}: left out {listing(left_out, 12)}. --categorical keeps a column as "
                 "levels, and --drop leaves it out without this warning."
             )
         return self._encode(rows, {j: table.names[j] for j in sorted([*numeric, *levels])}, levels)
@@ -196,8 +196,11 @@ class TableSource(Source):
             block = self._indicators(column, own, rows)
             values[rows, starts[column] : starts[column] + block.shape[1]] = block
         source = ArraySource(values, self.ids, features)
-        source._label, source._missing_codes = self._label, tuple(self._settings.names("missing"))
-        source._levels = {names[column]: own for column, own in levels.items()}
+        source.described_as, source.codes_for_missing = (
+            self.described_as,
+            tuple(self._settings.names("missing")),
+        )
+        source.text_levels = {names[column]: own for column, own in levels.items()}
         return source
 
     def _indicators(self, column: int, levels: list[str], rows: np.ndarray) -> np.ndarray:
@@ -207,7 +210,7 @@ class TableSource(Source):
         unseen = [key for key in keys if key is not None and key not in codes]
         if unseen:
             warn(
-                f"{self._label}: in column '{self.table.names[column]}', "
+                f"{self.described_as}: in column '{self.table.names[column]}', "
                 f"{counted(len(unseen), 'subject')} with a level not seen in training "
                 f"({listing(sorted(set(unseen)))}) get the training mean."
             )
