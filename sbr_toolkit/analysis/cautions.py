@@ -32,7 +32,7 @@ def warn_of_leaks(prepared: Mapping[str, Prepared], y: np.ndarray, rows: np.ndar
 def tell_of_bounds(
     problem: TuningProblem, shrinkage: np.ndarray, fixed: Mapping[str, float]
 ) -> None:
-    regression = problem._regression
+    regression = problem.regression
     wide = np.array([kernel.columns is None for kernel in regression.kernels])
     signal = regression.units / shrinkage
     # To a narrow source, the wide ones are more noise.

@@ -147,7 +147,7 @@ class _Split:
         self, problem: TuningProblem, levels: np.ndarray, each: Mapping[str, float]
     ) -> np.ndarray:
         weights = self.backend.xp.zeros(len(self.y))
-        weights[self._train] = problem._at(np.log(levels)).dual_weights
+        weights[self._train] = problem.at(np.log(levels)).dual_weights
         return self._complete(
             sum(self.everyone[name].times(weights) / level for name, level in each.items())
         )

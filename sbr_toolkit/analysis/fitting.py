@@ -43,7 +43,7 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend) -> Results:
     with timing("tuning"), progress("Tuning"):
         problem = TuningProblem(Regression(y, unpenalised[train], kernels, backend), fixed)
         shrinkage = run_tuner(plan.tuner.part, problem, plan.tuner.settings)
-        objective = problem._objective
+        objective = problem.last_objective
         shares, errors = variance_shares(problem)
     tell_of_bounds(problem, shrinkage, fixed)
     warn_of_noiseless_shares(shares)

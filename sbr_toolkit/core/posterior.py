@@ -23,14 +23,14 @@ class Posterior:
         designs: Sequence[Design],
         norms: Sequence[np.ndarray],
     ) -> None:
-        regression = self.regression = problem._regression
+        regression = self.regression = problem.regression
         self.backend, self.shrinkage, self.dof = regression.backend, shrinkage, regression.dof
         self.design = StackedDesign(designs, regression.n, self.backend)
-        self.norms, self._point = norms, problem._at(np.log(shrinkage))
+        self.norms, self._point = norms, problem.at(np.log(shrinkage))
         self.dual_weights = self._point.dual_weights
         #: q = yᵀ P y.
-        self.quadratic = problem._quadratic(self._point)
-        errors = self.backend.to_host(problem._loo(self._point)[0])
+        self.quadratic = problem.quadratic(self._point)
+        errors = self.backend.to_host(problem.leave_one_out(self._point)[0])
         self.loo_residuals = np.where(regression.projection.predictable, errors, np.nan)
 
     @property
@@ -71,7 +71,7 @@ class Posterior:
         )
         return dense.whitener
 
-    def _whiten(self, values: Array) -> Array:
+    def whiten(self, values: Array) -> Array:
         """R C × values. Taken any other way, a quadratic form in P loses digits at small λ."""
         return self.whitener @ self.regression.projection(values)
 
@@ -114,7 +114,7 @@ class Posterior:
     def covariance(self, rows: np.ndarray, columns: np.ndarray) -> Array:
         """A block of Σ."""
         prior = self.backend.asarray(rows[:, None] == columns) / self._levels_of(columns)
-        return prior - self._whiten(self._columns(rows)).T @ self._whiten(self._columns(columns))
+        return prior - self.whiten(self._columns(rows)).T @ self.whiten(self._columns(columns))
 
     def draw(self, generator: np.random.Generator) -> tuple[float, Array]:
         """One draw of σ² and of β, by perturbing a draw from the prior."""
@@ -152,7 +152,7 @@ class Posterior:
         )
         rest = cross - moved
         center = backend.asarray(regression.outcome) @ through_z + self.dual_weights @ rest
-        explained = (self._whiten(rest) ** 2).sum(axis=0)
+        explained = (self.whiten(rest) ** 2).sum(axis=0)
         spread = 1 + own + (through_z * (through_z - cross - rest)).sum(axis=0) - explained
         return backend.to_host(center), np.sqrt(
             self.sigma2 * np.maximum(backend.to_host(spread), 1)

@@ -17,6 +17,8 @@ _ROUNDING = 1e-10
 
 
 class Curvature(NamedTuple):
+    """Curvature in x, where the noise's variance and each 1/λ are multiplied by 1 + x."""
+
     #: An estimate of the objective's second derivatives in x.
     matrix: np.ndarray
     #: How much of the outcome's variance each component carries.

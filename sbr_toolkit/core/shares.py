@@ -10,8 +10,8 @@ def variance_shares(problem: TuningProblem) -> tuple[np.ndarray, np.ndarray]:
 
     A source at a bound has no standard error (NaN), since the delta method does not hold there.
     """
-    t = np.log(problem._best("ml", free=True))
-    signal = problem._regression.units / np.exp(t)
+    t = np.log(problem.estimate("ml", free=True))
+    signal = problem.regression.units / np.exp(t)
     shares, errors = signal / (1 + signal.sum()), np.full(len(t), np.nan)
     inside = np.flatnonzero((t > problem.bounds[:, 0] + 1e-6) & (t < problem.bounds[:, 1] - 1e-6))
     if len(inside):

@@ -21,7 +21,8 @@ class SparseProblem:
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior, regression = posterior, posterior.regression
-        self._scale = regression.outcome_scale
+        #: s, by which the outcome has been divided.
+        self.outcome_scale = regression.outcome_scale
         self.backend = posterior.backend
         self.n_subjects = regression.n
         #: X on the training subjects.
@@ -29,15 +30,47 @@ class SparseProblem:
         #: Each source's features, as a slice of the arrays.
         self.sources = dict(zip(regression.names, posterior.design.spans, strict=True))
         #: β̂.
-        self.coef = posterior.coef / self._scale
+        self.coef = posterior.coef / self.outcome_scale
         #: c = ν/q.
-        self.noise_precision = self._scale**2 / posterior.sigma2
+        self.noise_precision = self.outcome_scale**2 / posterior.sigma2
         self._known_variances: Array = None
 
     @cached_property
     def shrinkage(self) -> Array:
         """Each feature's λ."""
         return self._posterior.by_feature(self._posterior.shrinkage)
+
+    @property
+    def lambdas(self) -> dict[str, float]:
+        """Each source's λ."""
+        return dict(zip(self.sources, self._posterior.shrinkage.tolist(), strict=True))
+
+    @property
+    def outcome(self) -> Array:
+        """C y."""
+        return self._posterior.regression.residual / self.outcome_scale
+
+    @property
+    def residuals(self) -> Array:
+        """C (y − X β̂)."""
+        return self._posterior.dual_weights / self.outcome_scale
+
+    @property
+    def fitted(self) -> Array:
+        """C X β̂, without a pass over the features."""
+        return self.project(sum(self._posterior.source_fits())) / self.outcome_scale
+
+    def gram(self, source: str) -> Array:
+        """A source's Gram matrix, which is already computed. Do not change it."""
+        return self._posterior.regression.kernels[list(self.sources).index(source)].gram
+
+    def whiten(self, values: Array) -> Array:
+        """P^½ × values, for a square root of P."""
+        return self._posterior.whiten(values)
+
+    def variance_floor(self) -> Array:
+        """A new array of what no v_j is below. It costs no pass over the features."""
+        return self._posterior.variance_floor()
 
     def project(self, values: Array) -> Array:
         """C × values: with the intercept and covariates taken out."""
@@ -91,7 +124,7 @@ def in_outcome_units(sparsifier: Sparsifier, problem: SparseProblem, result: Any
             f"The sparsifier '{sparsifier.name}' did not give {len(problem.coef):,} finite "
             "coefficients. Tell its author, or choose another --sparsify."
         )
-    return coef * problem._scale + 0.0  # adding zero turns −0 into 0
+    return coef * problem.outcome_scale + 0.0  # adding zero turns −0 into 0
 
 
 def kept_shares(posterior: Posterior, sparse_fits: list[Array]) -> tuple[list[float], float]:

@@ -25,14 +25,14 @@ class TuningProblem:
     """Objectives take t = log λ, a NumPy array with an entry for each source."""
 
     def __init__(self, regression: Regression, fixed: Mapping[str, float] | None = None) -> None:
-        self._regression, self._fixed = regression, dict(fixed or {})
+        self.regression, self.fixed = regression, dict(fixed or {})
         self._algebra = (low_rank.LowRankAlgebra if low_rank.suits(regression) else DenseAlgebra)(
             regression
         )
         self._latest: tuple[bytes, Point] | None = None
         self._minima: dict[tuple[str, bool], np.ndarray] = {}
         #: The objective that was minimised last, for the report to draw.
-        self._objective: Callable[[np.ndarray], float] | None = None
+        self.last_objective: Callable[[np.ndarray], float] | None = None
         self._predictable = regression.backend.asarray(regression.projection.predictable)
         self.names = regression.names
         self.n_subjects = regression.n
@@ -41,50 +41,54 @@ class TuningProblem:
         #: The lowest and highest t of each source, of shape (sources, 2).
         self.bounds = np.log(regression.units)[:, None] + [-_REACH, _REACH]
         for name, unit in zip(self.names, regression.units, strict=True):
-            if self._fixed.get(name, np.inf) < _LEAST_FIXED * unit:
+            if self.fixed.get(name, np.inf) < _LEAST_FIXED * unit:
                 raise InputError(
-                    f"--lambda {name}={self._fixed[name]:g} is so small that rounding would decide "
+                    f"--lambda {name}={self.fixed[name]:g} is so small that rounding would decide "
                     f"the fit. Give {2 * _LEAST_FIXED * unit:.0e} or more, or fit the columns "
                     "without shrinkage by --covariates."
                 )
 
     def dual_weights(self, t: np.ndarray) -> np.ndarray:
         """w = P y, which are also the residuals of the fit."""
-        return self._regression.backend.to_host(self._at(t).dual_weights)
+        return self.regression.backend.to_host(self.at(t).dual_weights)
 
     def precision_diagonal(self, t: np.ndarray) -> np.ndarray:
         """P_ii: one less each subject's leverage."""
-        return self._regression.backend.to_host(self._at(t).precision_diagonal)
+        return self.regression.backend.to_host(self.at(t).precision_diagonal)
 
     def ml(self, t: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log marginal likelihood, and its gradient."""
-        point = self._at(t)
-        fit = point.pairings(point.dual_weights, point.dual_weights) / self._quadratic(point)
-        return self._ml_value(t), (self.dof * fit - point.traces()) / 2
+        point = self.at(t)
+        fit = point.pairings(point.dual_weights, point.dual_weights) / self.quadratic(point)
+        return self.ml_value(t), (self.dof * fit - point.traces()) / 2
 
     def cv(self, t: np.ndarray) -> tuple[float, np.ndarray]:
         """(ν/2) log of the leave-one-out squared error, and its gradient."""
-        point = self._at(t)
-        errors, diagonal = self._loo(point)
+        point = self.at(t)
+        errors, diagonal = self.leave_one_out(point)
         slope = point.pairings(point.solve(errors / diagonal), point.dual_weights)
         slope -= point.weighted_traces(errors**2 / diagonal)
         return self._cv_value(t), self.dof * slope / float(errors @ errors)
 
     def minimize(
         self,
-        objective: Callable[[np.ndarray], Any],
+        objective: Callable[[np.ndarray], Any] | Landscape,
         *,
         gradient: bool = False,
         start: np.ndarray | None = None,
     ) -> np.ndarray:
         """The λ that minimise an objective of t, within the bounds and with fixed λ held.
 
-        The objective returns a number or, with `gradient=True`, a number and its gradient.
-        The search starts from several points, or from `start` (in t).
+        The objective returns a number or, with `gradient=True`, a number and its gradient. A
+        Landscape may add the curvature. The search starts from several points, or from `start`:
+        a t, or a row for each of several.
         """
-        value = (lambda t: objective(t)[0]) if gradient else objective
-        landscape = Landscape(value, objective if gradient else None)
-        return self._minimize(landscape, self._fixed, None if start is None else [start])
+        if not isinstance(objective, Landscape):
+            function = objective
+            value = (lambda t: function(t)[0]) if gradient else function
+            objective = Landscape(value, function if gradient else None)
+        starts = None if start is None else list(np.atleast_2d(start))
+        return self._minimize(objective, self.fixed, starts)
 
     def _minimize(
         self,
@@ -95,24 +99,24 @@ class TuningProblem:
         bounds = self.bounds.copy()
         for name, level in fixed.items():
             bounds[self.names.index(name)] = np.log(level)
-        self._objective = landscape.value
+        self.last_objective = landscape.value
         # Where every step is a large factorisation, the second start is only probed.
         costly = isinstance(self._algebra, DenseAlgebra) and self.n_subjects > _MANY_SUBJECTS
         return np.exp(search(landscape, bounds, starts, descents=1 if costly else 2))
 
-    def _best(self, name: str, free: bool = False) -> np.ndarray:
+    def estimate(self, name: str, free: bool = False) -> np.ndarray:
         """The `ml` or `cv` estimate, found once. With `free`, fixed λ are ignored."""
-        key = (name, free or not self._fixed)
+        key = (name, free or not self.fixed)
         landscape = {
-            "ml": Landscape(self._ml_value, self.ml, self._ml_curvature),
+            "ml": Landscape(self.ml_value, self.ml, self.ml_curvature),
             "cv": Landscape(self._cv_value, self.cv, self._cv_curvature),
         }[name]
         if key not in self._minima:
-            self._minima[key] = self._minimize(landscape, {} if free else self._fixed)
-        self._objective = landscape.value
+            self._minima[key] = self._minimize(landscape, {} if free else self.fixed)
+        self.last_objective = landscape.value
         return self._minima[key]
 
-    def _at(self, t: np.ndarray) -> Point:
+    def at(self, t: np.ndarray) -> Point:
         t = np.asarray(t, float)
         if self._latest is None or self._latest[0] != t.tobytes():
             self._latest = None  # free its matrices first
@@ -128,47 +132,48 @@ class TuningProblem:
             self._latest = t.tobytes(), point
         return self._latest[1]
 
-    def _quadratic(self, point: Point) -> float:
-        return max(float(self._regression.residual @ point.dual_weights), np.finfo(float).tiny)
+    def quadratic(self, point: Point) -> float:
+        return max(float(self.regression.residual @ point.dual_weights), np.finfo(float).tiny)
 
-    def _loo(self, point: Point) -> tuple[Array, Array]:
+    def leave_one_out(self, point: Point) -> tuple[Array, Array]:
         """Leave-one-out residuals, 0 where there is none, and the P_ii that they are divided by."""
         diagonal = point.precision_diagonal * self._predictable + (1 - self._predictable)
         return point.dual_weights * self._predictable / diagonal, diagonal
 
-    def _ml_value(self, t: np.ndarray) -> float:
-        point = self._at(t)
-        determinant = point.log_determinant + self._regression.projection.log_determinant
-        return float(determinant + self.dof * np.log(self._quadratic(point))) / 2
+    def ml_value(self, t: np.ndarray) -> float:
+        """The `ml` objective without its gradient, which costs more."""
+        point = self.at(t)
+        determinant = point.log_determinant + self.regression.projection.log_determinant
+        return float(determinant + self.dof * np.log(self.quadratic(point))) / 2
 
     def _cv_value(self, t: np.ndarray) -> float:
-        errors, _ = self._loo(self._at(t))
+        errors, _ = self.leave_one_out(self.at(t))
         return self.dof / 2 * float(np.log(float(errors @ errors)))
 
     def _responses(self, t: np.ndarray) -> tuple[Array, Array, np.ndarray]:
         """The noise's and each source's part of the outcome, P times those, and their shares."""
-        regression, point = self._regression, self._at(t)
+        regression, point = self.regression, self.at(t)
         weights = point.dual_weights[:, None]
         levels = zip(regression.kernels, np.exp(t).tolist(), strict=True)
         fits = [kernel.times(weights) / level for kernel, level in levels]
         parts = regression.projection(regression.backend.xp.hstack([weights, *fits]))
-        shares = regression.backend.to_host(point.dual_weights @ parts) / self._quadratic(point)
+        shares = regression.backend.to_host(point.dual_weights @ parts) / self.quadratic(point)
         return parts, point.solve(parts), shares
 
-    def _ml_curvature(self, t: np.ndarray) -> Curvature:
+    def ml_curvature(self, t: np.ndarray) -> Curvature:
         """Gilmour, Thompson and Cullis's average information, with σ² profiled out."""
         parts, responses, shares = self._responses(t)
-        products = self._regression.backend.to_host(parts.T @ responses)
-        matrix = products / self._quadratic(self._at(t)) - np.outer(shares, shares)
+        products = self.regression.backend.to_host(parts.T @ responses)
+        matrix = products / self.quadratic(self.at(t)) - np.outer(shares, shares)
         return Curvature(self.dof / 2 * matrix, shares)
 
     def _cv_curvature(self, t: np.ndarray) -> Curvature:
         """Gauss and Newton's estimate, as if all the P_ii moved in proportion."""
         _, responses, shares = self._responses(t)
-        errors, diagonal = self._loo(self._at(t))
+        errors, diagonal = self.leave_one_out(self.at(t))
         total, moves = errors @ errors, responses * (self._predictable / diagonal)[:, None]
         moves -= errors[:, None] * (errors @ moves / total)
-        matrix = self._regression.backend.to_host(moves.T @ moves / total)
+        matrix = self.regression.backend.to_host(moves.T @ moves / total)
         return Curvature(self.dof * matrix, shares)
 
 
@@ -181,8 +186,8 @@ class Tuner(Part, ABC):
 
 
 def run_tuner(tuner: Tuner, problem: TuningProblem, settings: Settings) -> np.ndarray:
-    fixed, names = problem._fixed, problem.names
-    problem._objective = None
+    fixed, names = problem.fixed, problem.names
+    problem.last_objective = None
     levels = np.ones(len(names)) if len(fixed) == len(names) else tuner.tune(problem, settings)
     levels = np.array(levels, float)
     if levels.shape != (len(names),) or not (np.isfinite(levels) & (levels > 0)).all():

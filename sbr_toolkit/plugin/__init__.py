@@ -4,7 +4,8 @@ from .._errors import InputError
 from .._marker import hookimpl
 from .._notices import note, warn
 from .._settings import Settings
-from ..backends.base import Backend
+from ..backends.base import Array, Backend
+from ..core.scoring import Curvature, Landscape
 from ..core.sparsifying import SparseProblem, Sparsifier
 from ..core.tuning import Tuner, TuningProblem
 from ..readers.base import Reader
@@ -12,9 +13,12 @@ from ..sources.base import Source
 from ..sources.genotypes import GenotypeSource
 
 __all__ = [
+    "Array",
     "Backend",
+    "Curvature",
     "GenotypeSource",
     "InputError",
+    "Landscape",
     "Reader",
     "Settings",
     "Source",

@@ -5,11 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._errors import InputError
-from .._notices import warn
-from .._settings import Settings
-from ..backends.base import Array
-from ..core.sparsifying import SparseProblem, Sparsifier
+from ..plugin import Array, InputError, Settings, SparseProblem, Sparsifier, warn
 from .homotopy import lasso_path
 from .penalised import PATH_POINTS
 
@@ -44,7 +40,7 @@ class _Screen:
 
     def __init__(self, problem: SparseProblem) -> None:
         self.problem, self.backend = problem, problem.backend
-        self.target = problem.project(sum(problem._posterior.source_fits())) / problem._scale
+        self.target = problem.fitted
         self.scores = self._scores(self.target)
         #: Every feature that has been on the path. These stay, so the rounds cannot cycle.
         self.used = np.zeros(0, np.int64)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.base import Array, Backend
+from ..plugin import Array, Backend
 
 
 class Knot(NamedTuple):

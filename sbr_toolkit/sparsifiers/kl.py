@@ -5,9 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._settings import Settings
-from ..backends.base import Array
-from ..core.sparsifying import SparseProblem
+from ..plugin import Array, Settings, SparseProblem
 from .newton import ResidualNewton
 from .penalised import Penalised
 
@@ -16,9 +14,9 @@ class _ProjectedDesign:
     """C X, with the Gram of the active features kept up to date as they come and go."""
 
     def __init__(self, problem: SparseProblem) -> None:
-        self.problem, self.posterior = problem, problem._posterior
+        self.problem = problem
         self.active = np.ones(len(problem.coef), bool)
-        self.grams = [kernel.gram for kernel in self.posterior.regression.kernels]
+        self.grams = [problem.gram(name) for name in problem.sources]
 
     def matvec(self, coef: Array) -> Array:
         return self.problem.project(self.problem.design.matvec(coef))
@@ -28,7 +26,8 @@ class _ProjectedDesign:
 
     def active_gram(self, active: Array) -> Array:
         design, active = self.problem.design, self.problem.backend.to_host(active)
-        for k, (part, span) in enumerate(zip(design.parts, design.spans, strict=True)):
+        for k, span in enumerate(self.problem.sources.values()):
+            part = design.take(span)
             now, before = active[span], self.active[span]
             if np.count_nonzero(now) <= np.count_nonzero(now != before):
                 self.grams[k] = part.take(np.flatnonzero(now)).gram()
@@ -40,9 +39,9 @@ class _ProjectedDesign:
         self.active = active
         total = sum(
             gram / level
-            for gram, level in zip(self.grams, self.posterior.shrinkage.tolist(), strict=True)
+            for gram, level in zip(self.grams, self.problem.lambdas.values(), strict=True)
         )
-        return self.posterior.regression.projection.both_sides(total)
+        return self.problem.project(self.problem.project(total).T)
 
 
 class KullbackLeibler(Penalised):
@@ -51,14 +50,13 @@ class KullbackLeibler(Penalised):
     name = "kl"
 
     def solver(self, problem: SparseProblem) -> Callable[[Array], Array]:
-        posterior = problem._posterior
         newton = ResidualNewton(
             self.name,
             _ProjectedDesign(problem),
-            target=posterior.regression.residual / problem._scale,
+            target=problem.outcome,
             shrinkage=problem.shrinkage,
             offset=0.0,
-            residual=posterior.dual_weights / problem._scale,
+            residual=problem.residuals,
             backend=problem.backend,
         )
         return lambda penalties: newton.solve(penalties / problem.noise_precision)

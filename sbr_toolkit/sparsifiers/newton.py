@@ -9,8 +9,7 @@ the steps end when the set of non-zeros stops changing.
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from .._notices import warn
-from ..backends.base import Array, Backend
+from ..plugin import Array, Backend, warn
 from .penalised import soft_threshold
 
 MOST_STEPS = 300

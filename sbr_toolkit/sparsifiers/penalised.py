@@ -7,10 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._errors import InputError
-from .._settings import Settings
-from ..backends.base import Array
-from ..core.sparsifying import SparseProblem, Sparsifier
+from ..plugin import Array, InputError, Settings, SparseProblem, Sparsifier
 
 PATH_POINTS = 13
 _CONTROLS = {"log": math.log, "sqrt": math.sqrt, "sqrt-log": lambda n: math.sqrt(math.log(n))}

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..backends.base import Array
-from ..core.sparsifying import SparseProblem
+from ..plugin import Array, SparseProblem
 from .penalised import Penalised, soft_threshold
 
 
@@ -19,7 +18,7 @@ class Relaxed(Penalised):
 
         def solve(penalties: Array) -> Array:
             # A floor on the variance proves most coefficients zero without computing it.
-            least = problem._posterior.variance_floor()
+            least = problem.variance_floor()
             least *= penalties
             candidates = np.flatnonzero(backend.to_host(xp.abs(problem.coef) * precision > least))
             del least

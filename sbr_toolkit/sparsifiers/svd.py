@@ -2,10 +2,7 @@
 
 from collections.abc import Callable
 
-from .._errors import InputError
-from ..backends.base import Array
-from ..backends.resources import format_size
-from ..core.sparsifying import SparseProblem
+from ..plugin import Array, InputError, SparseProblem
 from .newton import ResidualNewton
 from .penalised import Penalised
 
@@ -19,9 +16,7 @@ class _TopBlock:
     def __init__(self, problem: SparseProblem) -> None:
         backend, xp = problem.backend, problem.backend.xp
         self.backend, self.roots = backend, xp.sqrt(problem.shrinkage)
-        whitened = problem._posterior.whitener @ problem.project(
-            problem.design.dense() / self.roots
-        )
+        whitened = problem.whiten(problem.design.dense() / self.roots)
         _, singular, right = xp.linalg.svd(whitened, full_matrices=False)
         stretch = singular / xp.sqrt(xp.maximum((1 - singular) * (1 + singular), 1e-16))
         self.matrix = stretch[:, None] * right * self.roots
@@ -47,7 +42,7 @@ class AugmentedLasso(Penalised):
         if needed > free or n * p >= 2**31:
             raise InputError(
                 f"--sparsify svd holds all {n:,} × {p:,} features in memory, which needs "
-                f"{format_size(needed)}, and {format_size(free)} is free. Use --sparsify kl, which "
+                f"{needed / 1e6:,.0f} MB, and {free / 1e6:,.0f} MB is free. Use --sparsify kl, which "
                 "gives the same solution at any size."
             )
         top = _TopBlock(problem)

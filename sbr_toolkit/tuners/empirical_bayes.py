@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from .._settings import Settings
-from ..core.scoring import Curvature, Landscape
-from ..core.tuning import Tuner, TuningProblem
+from ..plugin import Curvature, Landscape, Settings, Tuner, TuningProblem
 
 
 class CrossValidation(Tuner):
@@ -13,7 +11,7 @@ class CrossValidation(Tuner):
     name = "cv"
 
     def tune(self, problem: TuningProblem, settings: Settings) -> np.ndarray:
-        return problem._best("cv")
+        return problem.estimate("cv")
 
 
 class MarginalLikelihood(Tuner):
@@ -22,17 +20,17 @@ class MarginalLikelihood(Tuner):
     name = "ml"
 
     def tune(self, problem: TuningProblem, settings: Settings) -> np.ndarray:
-        return problem._best("ml")
+        return problem.estimate("ml")
 
 
 def map_landscape(problem: TuningProblem, prior_means: np.ndarray) -> Landscape:
-    least = problem._ml_value(np.log(problem._best("ml")))
+    least = problem.ml_value(np.log(problem.estimate("ml")))
 
     def penalty(t: np.ndarray) -> float:
         return float((np.exp(t) / prior_means).sum())
 
     def value(t: np.ndarray) -> float:
-        return problem._ml_value(t) + penalty(t)
+        return problem.ml_value(t) + penalty(t)
 
     def with_gradient(t: np.ndarray) -> tuple[float, np.ndarray]:
         return value(t), problem.ml(t)[1] + np.exp(t) / prior_means
@@ -40,7 +38,7 @@ def map_landscape(problem: TuningProblem, prior_means: np.ndarray) -> Landscape:
     def curvature(t: np.ndarray) -> Curvature:
         # In one source's x, the objective is pull·x + own·x²/2 + prior/(1 + x). Newton's own
         # 2·prior would creep to a far minimum, so this is the curvature that leaps to it.
-        matrix, shares = problem._ml_curvature(t)
+        matrix, shares = problem.ml_curvature(t)
         pull, own = np.maximum(-problem.ml(t)[1], 0), np.abs(matrix.diagonal()[1:])
         prior = np.exp(t) / prior_means
         added = np.maximum(
@@ -57,9 +55,9 @@ class MaximumAPosteriori(Tuner):
     name = "map"
 
     def tune(self, problem: TuningProblem, settings: Settings) -> np.ndarray:
-        prior_means = problem._best("cv")
+        prior_means = problem.estimate("cv")
         # The prior is a cliff above its mean, so the descents start at or below it.
         below = np.log(prior_means)
-        starts = [np.minimum(np.log(problem._best("ml")), below), below]
+        starts = [np.minimum(np.log(problem.estimate("ml")), below), below]
         landscape = map_landscape(problem, prior_means)
-        return problem._minimize(landscape, problem._fixed, starts)
+        return problem.minimize(landscape, start=np.array(starts))

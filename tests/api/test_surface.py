@@ -27,6 +27,9 @@ RELEASED = {
         "covariance credible_intervals draw noise predict predict_from_grams sd variances"
     ),
 }
+ADDED = {
+    plugin: "Array Curvature Landscape",
+}
 FIT_ARGUMENTS = """sources y tuner sparsifier backend lambdas covariates intercept standardize
     max_features alpha control xi path level snp_scale max_missing maf chromosomes join duplicates
     threads memory scheduler workers options"""
@@ -35,6 +38,6 @@ FIT_ARGUMENTS = """sources y tuner sparsifier backend lambdas covariates interce
 def test_the_public_names_are_exactly_the_released_ones():
     for owner, names in RELEASED.items():
         public = getattr(owner, "__all__", [name for name in dir(owner) if name[0] != "_"])
-        assert sorted(public) == names.split()
+        assert sorted(public) == sorted([*names.split(), *ADDED.get(owner, "").split()])
         assert all(hasattr(owner, name) for name in public)
     assert list(inspect.signature(sbr.fit).parameters) == FIT_ARGUMENTS.split()

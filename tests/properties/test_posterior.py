@@ -59,7 +59,7 @@ def both_algebras(problem):
             for k, block in enumerate(blocks)
         }
         tuning = TuningProblem(Regression(problem.y, z, kernels, backend))
-        tuning._algebra = kind(tuning._regression)
+        tuning._algebra = kind(tuning.regression)
         yield tuning
 
 

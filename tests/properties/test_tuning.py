@@ -22,9 +22,9 @@ def tuning_problem(blocks, y, z, fixed=None):
 
 def estimates(tuning):
     """Each tuner's objective, and the t that it chose."""
-    yield tuning.ml, np.log(tuning._best("ml"))
-    yield tuning.cv, np.log(tuning._best("cv"))
-    objective = map_landscape(tuning, tuning._best("cv")).with_gradient
+    yield tuning.ml, np.log(tuning.estimate("ml"))
+    yield tuning.cv, np.log(tuning.estimate("cv"))
+    objective = map_landscape(tuning, tuning.estimate("cv")).with_gradient
     yield objective, np.log(MaximumAPosteriori().tune(tuning, None))
 
 
@@ -55,7 +55,7 @@ def valley():
 def test_the_valley_takes_under_half_of_the_general_minimisers_steps(valley):
     tuning, steps = tuning_problem(*valley), []
     landscape = scoring.Landscape(
-        lambda t: steps.append(t) or tuning._ml_value(t), tuning.ml, tuning._ml_curvature
+        lambda t: steps.append(t) or tuning.ml_value(t), tuning.ml, tuning.ml_curvature
     )
     reached, finished = scoring.score(
         landscape, tuning.bounds.mean(axis=1), tuning.bounds, lambda _: False
