@@ -3,6 +3,9 @@
 from ._marker import hookimpl
 from .backends.cupy_backend import CupyBackend
 from .backends.numpy_backend import NumpyBackend
+from .exporters.nifti import WeightMaps
+from .exporters.pgs_catalog import PgsCatalog
+from .exporters.plink_score import PlinkScore
 from .plugin.hookspecs import Register
 from .readers.images.reader import NiftiReader
 from .readers.pandas_plink import PandasPlinkReader
@@ -45,3 +48,9 @@ def register_sparsifiers(register: Register) -> None:
 def register_backends(register: Register) -> None:
     register(NumpyBackend)
     register(CupyBackend)
+
+
+@hookimpl
+def register_exporters(register: Register) -> None:
+    for exporter in (PlinkScore, PgsCatalog, WeightMaps):
+        register(exporter())

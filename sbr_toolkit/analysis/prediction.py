@@ -45,8 +45,9 @@ def aligned_sources(model: FittedModel, cohort: Cohort, backend: Backend) -> dic
         fit, source = model.sources[name], parts[0].source
         if isinstance(source, ArraySource) and source.shape[1] != fit.features.width:
             raise InputError(
-                f"{source.described_as} has {source.shape[1]:,} columns and no names, and the model was "
-                f"fitted on {fit.features.width:,}. Give the same columns, in the same order."
+                f"{source.described_as} has {source.shape[1]:,} columns and no names, and the "
+                f"model was fitted on {fit.features.width:,}. Give the same columns, in the same "
+                "order."
             )
         with progress(f"Matching {name}"):
             aligned[name] = align(name, parts, fit.features, backend)

@@ -1,16 +1,40 @@
 """Groups of options that several commands take."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from .._errors import InputError
+
 DEFAULT_OUT = Path("sbr-out")
 
 
 def option(flag: str, metavar: str | None, description: str, **limits: Any) -> Any:
     return typer.Option(flag, metavar=metavar, help=description, **limits)
+
+
+def pairs(items: Sequence[str] | None, flag: str, form: str) -> Iterator[tuple[str, str]]:
+    for item in items or ():
+        key, equals, value = item.partition("=")
+        if not (key and equals and value):
+            raise InputError(f"{flag} {item} is not of the form {form}. Write it that way.")
+        yield key.strip(), value
+
+
+def settings_of(items: Sequence[str] | None) -> dict[str, dict[str, Any]]:
+    """The values of --option, by their owner."""
+    options: dict[str, dict[str, Any]] = {}
+    for key, value in pairs(items, "--option", "NAME.KEY=VALUE"):
+        owner, dot, setting = key.partition(".")
+        if not dot:
+            raise InputError(
+                f"--option {key}={value} names no source. Write it as NAME.{key}={value}."
+            )
+        options.setdefault(owner, {})[setting] = value
+    return options
 
 
 Out = Annotated[Path, option("--out", "DIR", "The folder for the results.")]

@@ -36,8 +36,8 @@ def align(name: str, parts: Sequence[Part], features: FeatureSet, backend: Backe
     for source in sources:
         if source.feature_kind != features.kind:
             raise InputError(
-                f"{source.described_as} holds {source.feature_kind.noun}, but the model's '{name}' was "
-                f"fitted on {features.kind.noun}. Give the kind of file that `run` was given."
+                f"{source.described_as} holds {source.feature_kind.noun}, but the model's '{name}' "
+                f"was fitted on {features.kind.noun}. Give the kind of file that `run` was given."
             )
     match = _match_genotypes if features.kind.has_alleles else _match_names
     wanted, found, swapped = match(name, sources, features)

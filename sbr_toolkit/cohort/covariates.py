@@ -28,8 +28,8 @@ def fit_covariates(
         if not numeric.shape[1]:
             name = table.table.names[table.value_columns[0]]  # type: ignore[attr-defined]
             raise InputError(
-                f"The covariate '{name}' in {table.described_as} is neither numbers nor a few levels. "
-                f"Add --categorical '{name}', or take it out of --covariates."
+                f"The covariate '{name}' in {table.described_as} is neither numbers nor a few "
+                f"levels. Add --categorical '{name}', or take it out of --covariates."
             )
     rules = Preparation(standardize=False, center=intercept)
     prepared = prepare("covariates", loaded, train, rules, backend)

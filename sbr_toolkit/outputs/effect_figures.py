@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from ..sources.features import FeatureSet
 from ..sources.variants import standard_chromosomes
-from .exports import volume_of
 from .figures import BLUE, GREY, ORANGE, canvas, name_rows, short, styled
+from .volumes import volume_of
 
 _GENOME_BINS, _LEADING = 700, 12
 

@@ -8,6 +8,7 @@ from ..backends.base import Array, Backend
 from ..core.scoring import Curvature, Landscape
 from ..core.sparsifying import SparseProblem, Sparsifier
 from ..core.tuning import Tuner, TuningProblem
+from ..outputs.exporting import Exporter, Weights
 from ..readers.base import Reader
 from ..sources.base import Source
 from ..sources.genotypes import GenotypeSource
@@ -16,6 +17,7 @@ __all__ = [
     "Array",
     "Backend",
     "Curvature",
+    "Exporter",
     "GenotypeSource",
     "InputError",
     "Landscape",
@@ -26,6 +28,7 @@ __all__ = [
     "Sparsifier",
     "Tuner",
     "TuningProblem",
+    "Weights",
     "hookimpl",
     "note",
     "warn",

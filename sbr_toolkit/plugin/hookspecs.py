@@ -27,3 +27,8 @@ def register_sparsifiers(register: Register) -> None:
 @hookspec
 def register_backends(register: Register) -> None:
     """Call `register` with each Backend class. One is made only when it is chosen."""
+
+
+@hookspec
+def register_exporters(register: Register) -> None:
+    """Call `register` with each Exporter."""

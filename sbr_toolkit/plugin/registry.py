@@ -13,6 +13,7 @@ from .._version import __version__
 from ..backends.base import Backend
 from ..core.sparsifying import Sparsifier
 from ..core.tuning import Tuner
+from ..outputs.exporting import Exporter
 from ..readers.base import Reader
 from . import hookspecs
 
@@ -22,6 +23,7 @@ KINDS: dict[str, type] = {
     "tuner": Tuner,
     "sparsifier": Sparsifier,
     "backend": Backend,
+    "exporter": Exporter,
 }
 
 

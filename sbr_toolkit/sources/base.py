@@ -134,7 +134,8 @@ class Source(ABC):
         if block.shape != (len(rows), len(columns)):
             raise InputError(
                 f"{type(self).__name__}.read_block gave shape {block.shape} for {len(rows)} rows "
-                f"and {len(columns)} columns of {self.described_as}. Report it to the plugin's author."
+                f"and {len(columns)} columns of {self.described_as}. Report it to the plugin's "
+                "author."
             )
         return block
 
@@ -143,8 +144,8 @@ class Source(ABC):
             row, column = np.argwhere(np.abs(block) > LARGEST_VALUE)[0]
             raise InputError(
                 f"{self.described_as} holds {block[row, column]} in row {rows[row] + 1}, feature "
-                f"{self.describe_features(columns[[column]])['feature'][0]}. Correct it, or make it "
-                "NaN."
+                f"{self.describe_features(columns[[column]])['feature'][0]}. Correct it, or make "
+                "it NaN."
             )
 
     def make_design(self, rows: np.ndarray, columns: Columns, backend: Backend) -> Design:

@@ -42,8 +42,8 @@ class AugmentedLasso(Penalised):
         if needed > free or n * p >= 2**31:
             raise InputError(
                 f"--sparsify svd holds all {n:,} × {p:,} features in memory, which needs "
-                f"{needed / 1e6:,.0f} MB, and {free / 1e6:,.0f} MB is free. Use --sparsify kl, which "
-                "gives the same solution at any size."
+                f"{needed / 1e6:,.0f} MB, and {free / 1e6:,.0f} MB is free. Use --sparsify kl, "
+                "which gives the same solution at any size."
             )
         top = _TopBlock(problem)
         # The response is the augmented design times β̂: these are its top and its bottom.

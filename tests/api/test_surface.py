@@ -28,7 +28,7 @@ RELEASED = {
     ),
 }
 ADDED = {
-    plugin: "Array Curvature Landscape",
+    plugin: "Array Curvature Exporter Landscape Weights",
 }
 FIT_ARGUMENTS = """sources y tuner sparsifier backend lambdas covariates intercept standardize
     max_features alpha control xi path level snp_scale max_missing maf chromosomes join duplicates

@@ -61,8 +61,8 @@ class TableSource(Source):
         self.conditions.append(f"{self.table.names[column]}={' or '.join(values)}")
         if not self.passes.any():
             raise InputError(
-                f"{self.described_as} has no row with {' and '.join(self.conditions)}. Choose the value "
-                "of --where from: "
+                f"{self.described_as} has no row with {' and '.join(self.conditions)}. Choose the "
+                "value of --where from: "
                 f"{listing(self.table.levels(column, np.arange(len(self.table))), 12)}."
             )
 
@@ -158,8 +158,8 @@ class TableSource(Source):
                 left_out.append(f"{name} ({kind})")
         if left_out:
             warn(
-                f"{self.described_as}: left out {listing(left_out, 12)}. --categorical keeps a column as "
-                "levels, and --drop leaves it out without this warning."
+                f"{self.described_as}: left out {listing(left_out, 12)}. --categorical keeps a "
+                "column as levels, and --drop leaves it out without this warning."
             )
         return self._encode(rows, {j: table.names[j] for j in sorted([*numeric, *levels])}, levels)
 
