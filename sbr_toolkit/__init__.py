@@ -15,12 +15,26 @@ if TYPE_CHECKING:
     from .analysis.reading import read
     from .api.fitting import fit
     from .api.model import Model, load
+    from .api.studies import evaluate, gram
 
-__all__ = ["InputError", "Model", "SBRWarning", "__version__", "fit", "hookimpl", "load", "read"]
+__all__ = [
+    "InputError",
+    "Model",
+    "SBRWarning",
+    "__version__",
+    "evaluate",
+    "fit",
+    "gram",
+    "hookimpl",
+    "load",
+    "read",
+]
 
 # Imported on first use, so that `sbr-toolkit --help` never waits for NumPy.
 _HOMES = {
     "fit": "api.fitting",
+    "evaluate": "api.studies",
+    "gram": "api.studies",
     "Model": "api.model",
     "load": "api.model",
     "read": "analysis.reading",

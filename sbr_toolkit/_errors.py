@@ -4,9 +4,19 @@ from collections.abc import Iterable
 from importlib import import_module
 from types import ModuleType
 
+from ._wording import in_python_terms
+
 
 class InputError(ValueError):
     """Bad input or usage. The message names the file, the place, the cause and the remedy."""
+
+    @property
+    def for_commands(self) -> str:
+        """The message as it was written, with flags where Python has arguments."""
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return in_python_terms(self.for_commands)
 
 
 class SBRWarning(UserWarning):

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
 from ._errors import SBRWarning
+from ._wording import in_python_terms
 
 Advance = Callable[[int], None]
 
@@ -16,10 +17,10 @@ class Listener:
     def note(self, message: str) -> None:
         import logging
 
-        logging.getLogger("sbr_toolkit").info(message)
+        logging.getLogger("sbr_toolkit").info(in_python_terms(message))
 
     def warn(self, message: str) -> None:
-        warnings.warn(message, SBRWarning, stacklevel=2)
+        warnings.warn(in_python_terms(message), SBRWarning, stacklevel=2)
 
     def progress(self, label: str, total: int | None) -> AbstractContextManager[Advance]:
         return nullcontext(lambda steps: None)
@@ -67,6 +68,12 @@ def recording(silent: bool = False) -> Iterator[Recorder]:
     recorder = Recorder(_listener.get(), silent)
     with listening(recorder):
         yield recorder
+
+
+def ongoing_record() -> AbstractContextManager[Recorder]:
+    """The recording that is under way, or else a new one."""
+    listener = _listener.get()
+    return nullcontext(listener) if isinstance(listener, Recorder) else recording()
 
 
 def note(message: str) -> None:

@@ -31,6 +31,7 @@ class Settings(Mapping[str, Any]):
         return len(self._values)
 
     def number(self, key: str, default: float, minimum: float = -math.inf) -> float:
+        """A finite number."""
         try:
             value = float(self.get(key, default))
         except (TypeError, ValueError):
@@ -41,15 +42,18 @@ class Settings(Mapping[str, Any]):
         return value
 
     def integer(self, key: str, default: int, minimum: float = -math.inf) -> int:
+        """A whole number."""
         value = self.number(key, default, minimum)
         if value != int(value):
             raise self._refusal(key, "a whole number")
         return int(value)
 
     def flag(self, key: str, default: bool = False) -> bool:
+        """True, yes or 1; or false, no or 0."""
         return _TRUTH[self.choice(key, _TRUTH, str(default))]
 
     def choice(self, key: str, choices: Iterable[str], default: str) -> str:
+        """One of the choices, in any case."""
         value = str(self.get(key, default)).lower()
         if value not in choices:
             raise self._refusal(key, f"one of {', '.join(choices)}")

@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 from ._errors import InputError, suggestion
-from .api.model import Model
+from .api.model import Model, fitted_of, results_of
+from .api.studies import Evaluation
 from .outputs import effect_figures, figures
 
 if TYPE_CHECKING:
@@ -27,18 +28,20 @@ def _source(model: Model, name: str) -> str:
 
 def variance_shares(model: Model) -> "Figure":
     """Each source's share of the variance, with its standard error and λ."""
-    return figures.variance_shares(model._fitted)
+    return figures.variance_shares(fitted_of(model))
 
 
 def predicted_against_observed(model: Model) -> "Figure":
     """On leave-one-out predictions, never on fitted ones."""
     table = model.predictions
-    return figures.scatter(table["observed"], table["loo"], model._fitted.outcome, "Leave-one-out")
+    return figures.scatter(
+        table["observed"], table["loo"], fitted_of(model).outcome, "Leave-one-out"
+    )
 
 
 def tuning_objective(model: Model, source: str) -> "Figure":
     """The tuner's objective around one source's λ, with the others held."""
-    results = model._training("tuning objective")
+    results = results_of(model, "tuning objective")
     if results.objective is None:
         raise InputError(
             "No objective was minimised for this model. Fit it without fixing every λ."
@@ -48,8 +51,8 @@ def tuning_objective(model: Model, source: str) -> "Figure":
 
 def effects(model: Model, source: str, *, sparse: bool = False) -> "Figure":
     """SNP effects along the genome, brain slices for images, or a table's leading features."""
-    coef = model._fitted.coefficients(sparse)[0][_source(model, source)]
-    return effect_figures.effects(source, model._fitted.sources[source].features, coef)
+    coef = fitted_of(model).coefficients(sparse)[0][_source(model, source)]
+    return effect_figures.effects(source, fitted_of(model).sources[source].features, coef)
 
 
 def sparsity_path(model: Model) -> "Figure":
@@ -59,10 +62,12 @@ def sparsity_path(model: Model) -> "Figure":
     return figures.sparsity_path(model.path)
 
 
-def contributions(path: str) -> "Figure":
-    """What each source adds, from the contributions.tsv that `evaluate` wrote."""
+def contributions(path: "str | Evaluation") -> "Figure":
+    """What each source adds, from `evaluate`'s result or the contributions.tsv that it wrote."""
     import polars as pl
 
+    if isinstance(path, Evaluation):
+        return figures.contributions(path.contributions)
     return figures.contributions(
         pl.read_csv(path, separator="\t", null_values="NA", schema_overrides={"source": pl.String})
     )

@@ -7,14 +7,11 @@ import numpy as np
 
 from ._errors import InputError, install_command
 from ._notices import recording
-from .analysis import plan as planning
-from .analysis.fitting import fit_cohort
-from .api.conversion import Inputs
+from ._wording import in_python_terms
+from .analysis import fitting
+from .api.job import job_of
 from .api.model import Model
-from .cohort.assembly import assemble
-from .cohort.prepare import Preparation
 from .cohort.selection import Roles
-from .plugin.registry import Registry
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -84,6 +81,7 @@ class SBRRegressor(RegressorMixin, BaseEstimator):
         return {name: X[:, positions] for name, positions in self._columns.items()}
 
     def fit(self, X: Any, y: Any) -> "SBRRegressor":
+        """Fit the model, and return the estimator."""
         X, y = validate_data(
             self,
             X,
@@ -96,27 +94,19 @@ class SBRRegressor(RegressorMixin, BaseEstimator):
         )
         groups = self.sources or {"x": slice(None)}
         self._columns = {name: self._positions(columns) for name, columns in groups.items()}
-        registry, options = Registry(), self.options or {}
-        choices = [] if self.sparsifier is None else [self.sparsifier]
-        sparse = planning.choose_sparsifiers(
-            registry, choices, planning.SparseFlags(self.max_features), options
-        )
-        plan = planning.Plan(
-            planning.choose_tuner(registry, self.tuner, options),
-            sparse[0] if sparse else None,
-            Preparation(self.standardize, self.standardize or self.intercept),
-            self.lambdas or {},
-            self.intercept,
-        )
-        inputs = Inputs(self._split(X), np.asarray(y, float))
-        backend = planning.choose_backend(registry, self.backend, options)
+        settings = {
+            key: value for key, value in self.get_params(deep=False).items() if key != "sources"
+        }
         # A search fits hundreds of models, so remarks are kept in `warnings_` and not raised.
-        with recording(silent=True) as said, backend.active():
-            cohort = assemble(inputs.sources, inputs.side, Roles(outcome=inputs.outcome, fewest=2))
-            results = fit_cohort(cohort, plan, backend)
-        self.model_, self.warnings_ = Model(results.model, results), said.warnings
+        with (
+            recording(silent=True) as said,
+            job_of("fit", self._split(X), np.asarray(y, float), **settings) as job,
+        ):
+            results = fitting.fit(job, Roles(fewest=2))
+        self.model_ = Model(results.model, results)
+        self.warnings_ = [in_python_terms(message) for message in said.warnings]
         self.lambdas_ = self.model_.lambdas
-        coefs, effects = results.model.coefficients(bool(sparse))
+        coefs, effects = results.model.coefficients(results.model.sparsifier is not None)
         self.coef_, self.intercept_ = np.zeros(self.n_features_in_), float(effects.sum())
         for name, fit in results.model.sources.items():
             kept = fit.features.names.str.strip_prefix("x").cast(int).to_numpy()

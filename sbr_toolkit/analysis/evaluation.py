@@ -1,7 +1,6 @@
 """Held-out accuracy by source, tuner and sparsifier, from Grams that are computed once."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,30 +10,35 @@ from .._errors import InputError
 from .._notices import progress, recording, warn
 from ..backends.base import Array, Backend
 from ..cohort.assembly import Cohort
+from ..cohort.selection import Roles
 from ..core.metrics import accuracy
 from ..core.posterior import Posterior
 from ..core.regression import Kernel, Projection, Regression
 from ..core.sparsifying import SparseProblem, Sparsifier, in_outcome_units
 from ..core.tuning import Tuner, TuningProblem, run_tuner
-from ..fitted.results import Evaluation, Results
+from ..fitted.results import Evaluation, Record
 from .fitting import fit_cohort
 from .gains import Gains
 from .grams import matrices_needed, require_memory
+from .job import Job
 from .plan import Configured, Plan
 from .splits import Splitting
 
 BASELINE = "ridge"
 
 
-def evaluate(
-    cohort: Cohort,
-    plan: Plan,
-    tuners: Sequence[Configured[Tuner]],
-    sparsifiers: Sequence[Configured[Sparsifier]],
-    splitting: Splitting,
-    backend: Backend,
-) -> tuple[Evaluation, Results]:
-    """The evaluation, and the fit on all subjects that supplies its Grams."""
+def evaluate(job: Job, splitting: Splitting) -> Evaluation:
+    plan = job.plan()
+    with job.backend() as backend:
+        cohort = job.cohort(Roles())
+        return _evaluate(cohort, plan, splitting, backend, job.record(cohort))
+
+
+def _evaluate(
+    cohort: Cohort, plan: Plan, splitting: Splitting, backend: Backend, record: Record
+) -> Evaluation:
+    """A fit on all the subjects supplies the Grams."""
+    tuners, sparsifiers = plan.tuners, plan.sparsifiers
     assert cohort.outcome is not None
     rows = cohort.train
     ids = [cohort.ids[row] for row in rows]
@@ -44,9 +48,7 @@ def evaluate(
     require_memory(
         len(rows), matrices_needed(len(cohort.sources)) + 3 * len(cohort.sources), backend
     )
-    whole = fit_cohort(
-        cohort, replace(plan, sparsifier=sparsifiers[0] if sparsifiers else None), backend
-    )
+    whole = fit_cohort(cohort, plan, backend, record)
     names = sorted(cohort.sources)
     everything = tuple(names)
     sets = [
@@ -96,8 +98,16 @@ def evaluate(
     ).fill_nan(None)
     overall = gains.interval(gains.column(names, "r2"))
     return Evaluation(
-        cohort, design, table, pl.concat(splits), contributions, predictions, overall, plan.level
-    ), whole
+        cohort=cohort,
+        whole=whole,
+        design=design,
+        scores=table,
+        splits=pl.concat(splits),
+        contributions=contributions,
+        predictions=predictions,
+        overall=overall,
+        level=plan.level,
+    )
 
 
 class _Split:

@@ -11,20 +11,31 @@ from ..backends.base import Backend
 from ..backends.composite import StackedDesign, cross_gram_within
 from ..cohort.assembly import Cohort
 from ..cohort.covariates import fit_covariates
+from ..cohort.selection import Roles
 from ..core.metrics import accuracy
 from ..core.posterior import Posterior
 from ..core.regression import Regression
 from ..core.shares import variance_shares
 from ..core.tuning import TuningProblem, run_tuner
 from ..fitted.model import FittedModel, SourceFit, interval_offsets
-from ..fitted.results import Results
+from ..fitted.results import Record, Results
 from .cautions import tell_of_bounds, warn_of_leaks, warn_of_many_levels, warn_of_noiseless_shares
 from .grams import Stopwatch, kernel_of, matrices_needed, prepare_sources, require_memory
+from .job import Job
 from .plan import Plan, fixed_lambdas
-from .sparse_fit import Predictor, add_sparse_fit
+from .sparse_fit import Predictor, sparse_fit
 
 
-def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend) -> Results:
+def fit(job: Job, roles: Roles) -> Results:
+    plan = job.plan()
+    if len(plan.tuners) > 1 or len(plan.sparsifiers) > 1:
+        raise InputError("A fit takes one --tuner and one --sparsify. `evaluate` compares several.")
+    with job.backend() as backend:
+        cohort = job.cohort(roles)
+        return fit_cohort(cohort, plan, backend, job.record(cohort))
+
+
+def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend, record: Record) -> Results:
     assert cohort.outcome is not None
     train, outcome, timing = cohort.train, cohort.outcome, Stopwatch()
     fixed, y = fixed_lambdas(plan.lambdas, cohort.sources), outcome.values[train]
@@ -61,6 +72,21 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend) -> Results:
         coef = backend.to_host(posterior.coef)
         predicted, effects = predictor.predict_dense()
     loo = y - posterior.loo_residuals
+    scores = accuracy(y, loo, outcome.classes)
+    if (scores["r2"] or 0) <= 0:
+        warn(
+            f"Nothing here predicts '{outcome.name}': leave-one-out R² is {scores['r2'] or 0:.3f}, "
+            "no better than the mean. Ignore r, which then tends to −1."
+        )
+    sparse, deviations = None, None
+    if plan.sparsifier:
+        with timing("sparsify"), progress(f"Sparsifying by {plan.sparsifier.part.name}"):
+            sparse = sparse_fit(
+                predictor, plan.sparsifier, cohort, plan.path, (scores["r2"] or 0) > 0
+            )
+    if plan.posterior_sd:
+        with timing("variances"):
+            deviations = posterior_sd(posterior)
     sources = {
         name: SourceFit(
             source.features,
@@ -68,6 +94,8 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend) -> Results:
             coef[posterior.design.spans[k]],
             float(shares[k]),
             None if np.isnan(errors[k]) else float(errors[k]),
+            sparse.coef[posterior.design.spans[k]] if sparse else None,
+            sparse.each_kept[k] if sparse else None,
         )
         for k, (name, source) in enumerate(prepared.items())
     }
@@ -83,31 +111,33 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend) -> Results:
         effects=effects,
         level=plan.level,
         offsets=interval_offsets(posterior.loo_residuals, plan.level),
-        loo=accuracy(y, loo, outcome.classes),
+        loo=scores,
+        sparsifier=plan.sparsifier.part.name if plan.sparsifier else None,
+        sparse_effects=sparse.effects if sparse else None,
+        outcome_codes=list(outcome.codes),
     )
-    if (model.loo["r2"] or 0) <= 0:
-        warn(
-            f"Nothing here predicts '{outcome.name}': leave-one-out R² is "
-            f"{model.loo['r2'] or 0:.3f}, no better than the mean. Ignore r, which then tends to "
-            "−1."
-        )
     with timing("intervals"):
         table = _prediction_table(
             cohort, predicted, loo, _margins(model, plan, predictor, cohort.test)
         )
-    dropped = {name: source.dropped for name, source in prepared.items()}
-    results = Results(
-        model, cohort, posterior, table, None, dropped, objective, problem.bounds, timing.seconds
+    if sparse:
+        table = table.with_columns(sparse=pl.Series(sparse.predicted))
+    return Results(
+        model=model,
+        cohort=cohort,
+        posterior=posterior,
+        predictions=table,
+        heldout=heldout_accuracy(table, outcome.classes),
+        dropped={name: source.dropped for name, source in prepared.items()},
+        objective=objective,
+        bounds=problem.bounds,
+        seconds=timing.seconds,
+        posterior_sd=deviations,
+        sparse_kept=sparse.kept if sparse else None,
+        path=sparse.path if sparse else None,
+        intervals=plan.intervals,
+        record=record,
     )
-    results.intervals = plan.intervals
-    if plan.sparsifier:
-        with timing("sparsify"), progress(f"Sparsifying by {plan.sparsifier.part.name}"):
-            add_sparse_fit(results, predictor, plan.sparsifier, plan.path)
-    if plan.posterior_sd:
-        with timing("variances"):
-            results.posterior_sd = posterior_sd(posterior)
-    results.heldout = heldout_accuracy(results.predictions, outcome.classes)
-    return results
 
 
 def posterior_sd(posterior: Posterior) -> dict[str, np.ndarray]:

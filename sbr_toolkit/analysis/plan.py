@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 from .._errors import InputError, listing, suggestion
 from .._settings import Settings, parse_size, settings_for
@@ -12,6 +12,7 @@ from ..cohort.prepare import Preparation
 from ..core.sparsifying import Sparsifier
 from ..core.tuning import Tuner
 from ..plugin.registry import Registry
+from .request import Request
 
 Options = Mapping[str, Mapping[str, Any]]
 Kind = TypeVar("Kind")
@@ -23,24 +24,18 @@ class Configured(Generic[Kind]):
     settings: Settings
 
 
-class SparseFlags(NamedTuple):
-    max_features: int | None = None
-    alpha: float | None = None
-    control: str | float | None = None
-    xi: float | None = None
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan:
-    tuner: Configured[Tuner]
-    sparsifier: Configured[Sparsifier] | None = None
-    preparation: Preparation = field(default_factory=Preparation)
-    lambdas: Mapping[str, float] = field(default_factory=dict)
-    intercept: bool = True
-    level: float = 0.95
-    intervals: str = "loo"
-    posterior_sd: bool = False
-    path: bool = False
+    #: `run` takes one tuner and at most one sparsifier, and `evaluate` compares several.
+    tuners: Sequence[Configured[Tuner]]
+    sparsifiers: Sequence[Configured[Sparsifier]]
+    preparation: Preparation
+    lambdas: Mapping[str, float]
+    intercept: bool
+    level: float
+    intervals: str
+    posterior_sd: bool
+    path: bool
 
     def __post_init__(self) -> None:
         check_level(self.level)
@@ -50,6 +45,35 @@ class Plan:
             raise InputError(
                 "--path needs a sparse model. Add --sparsify NAME or --max-features N."
             )
+
+    @property
+    def tuner(self) -> Configured[Tuner]:
+        return self.tuners[0]
+
+    @property
+    def sparsifier(self) -> Configured[Sparsifier] | None:
+        return self.sparsifiers[0] if self.sparsifiers else None
+
+    @property
+    def part_names(self) -> list[str]:
+        parts: list[Configured[Any]] = [*self.tuners, *self.sparsifiers]
+        return [chosen.part.name for chosen in parts]
+
+
+def plan_of(request: Request, registry: Registry, preparation: Preparation) -> Plan:
+    return Plan(
+        tuners=[
+            choose_tuner(registry, choice, request.options) for choice in request.tuner or ["map"]
+        ],
+        sparsifiers=choose_sparsifiers(registry, request),
+        preparation=preparation,
+        lambdas={} if request.lambdas is None else request.lambdas,
+        intercept=request.intercept,
+        level=request.level,
+        intervals=request.intervals,
+        posterior_sd=request.posterior_sd,
+        path=request.path,
+    )
 
 
 def check_level(level: float) -> None:
@@ -82,11 +106,13 @@ def choose_tuner(registry: Registry, choice: Any, options: Options) -> Configure
     return Configured(tuner, settings_for(tuner, _own(options, "tuner", tuner.name), tuner.name))
 
 
-def choose_sparsifiers(
-    registry: Registry, choices: Sequence[Any], flags: SparseFlags, options: Options
-) -> list[Configured[Sparsifier]]:
-    given = {key: value for key, value in flags._asdict().items() if value is not None}
-    choices = list(choices) or (["budget"] if "max_features" in given else [])
+def choose_sparsifiers(registry: Registry, request: Request) -> list[Configured[Sparsifier]]:
+    flags = {key: getattr(request, key) for key in ("max_features", "alpha", "control", "xi")}
+    given, options = (
+        {key: value for key, value in flags.items() if value is not None},
+        request.options,
+    )
+    choices = list(request.sparsifier) or (["budget"] if "max_features" in given else [])
     parts = [registry.get("sparsifier", choice) for choice in choices if choice != "none"]
     for key in given:
         if not any(key in part.options for part in parts):
@@ -122,15 +148,14 @@ def check_owners(options: Options, owners: Iterable[str]) -> None:
             )
 
 
-def choose_backend(
-    registry: Registry,
-    choice: Any,
-    options: Options,
-    threads: int | None = None,
-    memory: str | int | None = None,
-    scheduler: str | None = None,
-    workers: int | None = None,
-) -> Backend:
+def choose_backend(registry: Registry, request: Request) -> Backend:
+    choice, options, threads, memory = (
+        request.backend,
+        request.options,
+        request.threads,
+        request.memory,
+    )
+    scheduler, workers = request.scheduler, request.workers
     if isinstance(choice, Backend):
         return choice
     for option, count in (("threads", threads), ("workers", workers)):

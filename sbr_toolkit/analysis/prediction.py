@@ -10,9 +10,13 @@ from .._notices import progress, warn
 from ..backends.base import Backend
 from ..cohort.align import Aligned, align, check_coverage
 from ..cohort.assembly import Cohort
-from ..cohort.covariates import apply_covariates
+from ..cohort.covariates import apply_covariates, covariate_columns
+from ..cohort.selection import Roles
 from ..fitted.model import FittedModel
+from ..fitted.results import Prediction
 from ..sources.arrays import ArraySource
+from .fitting import heldout_accuracy
+from .job import Job
 
 DEFAULT_MIN_COVERAGE = 0.75
 
@@ -52,6 +56,32 @@ def aligned_sources(model: FittedModel, cohort: Cohort, backend: Backend) -> dic
         with progress(f"Matching {name}"):
             aligned[name] = align(name, parts, fit.features, backend)
     return aligned
+
+
+def predict(
+    job: Job,
+    model: FittedModel,
+    outcome: str | None,
+    sparse: bool,
+    level: float | None,
+    min_coverage: float,
+) -> Prediction:
+    """`outcome` names a column to score against, in place of the model's own."""
+    with job.backend() as backend:
+        cohort = job.cohort(roles_of(model, outcome))
+        table, coverage = predict_cohort(model, cohort, backend, sparse, level, min_coverage)
+    return Prediction(
+        cohort, table, coverage, heldout_accuracy(table, model.classes), job.record(cohort)
+    )
+
+
+def roles_of(model: FittedModel, outcome: str | None = None) -> Roles:
+    return Roles(
+        outcome_use="scored" if outcome else "optional",
+        outcome=outcome or model.outcome,
+        classes=model.classes,
+        covariates=covariate_columns(model.covariates),
+    )
 
 
 def predict_cohort(

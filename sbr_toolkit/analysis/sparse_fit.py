@@ -9,10 +9,10 @@ import polars as pl
 from .._notices import note, warn
 from ..backends.base import Array
 from ..backends.composite import StackedDesign
+from ..cohort.assembly import Cohort
 from ..core.metrics import correlation
 from ..core.posterior import Posterior
 from ..core.sparsifying import SparseProblem, Sparsifier, in_outcome_units, kept_shares
-from ..fitted.results import Results
 from .plan import Configured
 
 _MUCH_LOST = 0.85
@@ -50,31 +50,40 @@ class Predictor:
         return kept_shares(self.posterior, fits)
 
 
-def add_sparse_fit(
-    results: Results, predictor: Predictor, chosen: Configured[Sparsifier], path: bool
-) -> None:
-    model, problem, sparsifier = results.model, SparseProblem(results.posterior), chosen.part
+@dataclass(frozen=True)
+class SparseFit:
+    coef: np.ndarray
+    effects: np.ndarray
+    predicted: np.ndarray
+    #: How much of the dense fit it keeps: for each source, and in all.
+    each_kept: list[float]
+    kept: float
+    path: pl.DataFrame | None
+
+
+def sparse_fit(
+    predictor: Predictor,
+    chosen: Configured[Sparsifier],
+    cohort: Cohort,
+    path: bool,
+    has_signal: bool,
+) -> SparseFit:
+    problem, sparsifier = SparseProblem(predictor.posterior), chosen.part
     steps = sparsifier.path(problem, chosen.settings) if path else None
     coef = in_outcome_units(sparsifier, problem, sparsifier.sparsify(problem, chosen.settings))
-    predicted, model.sparse_effects = predictor.predict(coef)
-    each, results.sparse_kept = predictor.kept(coef)
-    model.sparsifier, on_host = sparsifier.name, problem.backend.to_host(coef)
-    for fit, span, kept in zip(model.sources.values(), problem.sources.values(), each, strict=True):
-        fit.sparse, fit.kept = on_host[span], kept
-    results.predictions = results.predictions.with_columns(sparse=pl.Series(predicted))
-    if results.sparse_kept < _MUCH_LOST and (model.loo["r2"] or 0) > 0:
+    predicted, effects = predictor.predict(coef)
+    each, kept = predictor.kept(coef)
+    on_host, table = problem.backend.to_host(coef), None
+    if kept < _MUCH_LOST and has_signal:
         shares = ", ".join(
-            f"{name} {kept:.0%}" for name, kept in zip(model.sources, each, strict=True)
+            f"{name} {own:.0%}" for name, own in zip(problem.sources, each, strict=True)
         )
         remedy = (
             "Raise --max-features."
             if "max_features" in chosen.settings
             else "Try --max-features 300 instead."
         )
-        warn(
-            f"The sparse model keeps only {results.sparse_kept:.0%} of the dense fit ({shares}). "
-            f"{remedy}"
-        )
+        warn(f"The sparse model keeps only {kept:.0%} of the dense fit ({shares}). {remedy}")
     elif 2 * np.count_nonzero(on_host) > len(on_host) > 1000:
         note("The sparse model keeps most of the features. --max-features N sets its size.")
     if steps is not None:
@@ -82,22 +91,23 @@ def add_sparse_fit(
             {
                 "parameter": name,
                 "value": float(value),
-                **_describe(in_outcome_units(sparsifier, problem, step), predictor, results),
+                **_describe(in_outcome_units(sparsifier, problem, step), predictor, cohort),
             }
             for name, value, step in steps
         ]
-        results.path = pl.DataFrame(rows, schema_overrides={"heldout_r": pl.Float64})
+        table = pl.DataFrame(rows, schema_overrides={"heldout_r": pl.Float64})
+    return SparseFit(on_host, effects, predicted, each, kept, table)
 
 
-def _describe(coef: Array, predictor: Predictor, results: Results) -> dict[str, Any]:
-    assert results.cohort.outcome is not None
+def _describe(coef: Array, predictor: Predictor, cohort: Cohort) -> dict[str, Any]:
+    assert cohort.outcome is not None
     used, observed, test = (
         predictor.design.backend.to_host(coef != 0),
-        results.cohort.outcome.values,
-        results.cohort.test,
+        cohort.outcome.values,
+        cohort.test,
     )
     scored = test[~np.isnan(observed[test])]
-    spans = zip(results.model.sources, predictor.design.spans, strict=True)
+    spans = zip(predictor.posterior.regression.names, predictor.design.spans, strict=True)
     return {
         "nonzero": int(used.sum()),
         **{f"nonzero_{name}": int(used[span].sum()) for name, span in spans},

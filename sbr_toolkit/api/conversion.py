@@ -9,6 +9,7 @@ import polars as pl
 
 from .._errors import InputError
 from .._settings import Settings, split_names
+from ..analysis.request import Given
 from ..readers.objects import is_pandas, source_of_frame
 from ..readers.pandas_plink import is_pandas_plink_array, source_of_array
 from ..readers.tables.source import TableSource
@@ -60,7 +61,7 @@ def _as_frame(data: Any, name: str, label: str) -> Any:
     columns = array.reshape(len(array), -1).T
     names = (
         [name]
-        if name == "outcome" and len(columns) == 1
+        if name != "covariate" and len(columns) == 1
         else [f"{name}{k + 1}" for k in range(len(columns))]
     )
     return pl.DataFrame(
@@ -74,47 +75,46 @@ def _as_frame(data: Any, name: str, label: str) -> Any:
     )
 
 
-class Inputs:
-    """The arguments of `fit` or `predict`, as sources and side tables."""
-
-    def __init__(self, sources: Any, outcome: Any = None, covariates: Any = None) -> None:
-        if not isinstance(sources, Mapping) or not sources:
-            raise InputError(
-                'Give the sources as a dictionary, such as {"snps": read("cohort.bed")}.'
-            )
-        self.outcome = outcome if isinstance(outcome, str) else _own_column(outcome, sources)
-        named = isinstance(covariates, str) or (
-            isinstance(covariates, list | tuple)
-            and all(isinstance(name, str) for name in covariates)
-        )
-        self.covariates = split_names(covariates) if named else []
-        given = {f"the source '{check_source_name(name)}'": data for name, data in sources.items()}
-        if outcome is not None and self.outcome is None:
-            given["y"] = (
-                outcome if isinstance(outcome, TableSource) else _as_frame(outcome, "outcome", "y")
-            )
-        if covariates is not None and not named:
-            is_table = isinstance(covariates, TableSource)
-            given["covariates"] = (
-                covariates if is_table else _as_frame(covariates, "covariate", "covariates")
-            )
-        made = {label: _convert(data, label) for label, data in given.items()}
-        for label in _joined_by_number(given, made):
-            made[label] = _convert(given[label], label, by_index=True)
-        self.side = [made.pop(label) for label in ("y", "covariates") if label in made]
-        self.sources: dict[str, Source | SourceParts] = dict(
-            zip(sources, made.values(), strict=True)
-        )
-        for label, table in zip(
-            [key for key in ("y", "covariates") if key in given], self.side, strict=True
+def given_of(sources: Any, y: Any = None, covariates: Any = None, group: Any = None) -> Given:
+    """The arguments of a function, as sources and side tables."""
+    if not isinstance(sources, Mapping) or not sources:
+        raise InputError('Give the sources as a dictionary, such as {"snps": read("cohort.bed")}.')
+    given = {f"the source '{check_source_name(name)}'": data for name, data in sources.items()}
+    columns: dict[str, list[str]] = {}
+    roles = {
+        "y": (y, "outcome"),
+        "covariates": (covariates, "covariate"),
+        "group": (group, "group"),
+    }
+    for role, (data, name) in roles.items():
+        data = _own_column(data, sources) or data if role == "y" else data
+        if data is None:
+            columns[role] = []
+        elif isinstance(data, str):
+            columns[role] = split_names(data) if role == "covariates" else [data]
+        elif (
+            role == "covariates"
+            and isinstance(data, list | tuple)
+            and all(isinstance(item, str) for item in data)
         ):
-            names = [table.table.names[column] for column in table.value_columns]
-            if label == "covariates":
-                self.covariates = names
-            elif len(names) == 1:
-                self.outcome = names[0]
-            else:
-                raise InputError(f"y has {len(names)} columns of values. Give one.")
+            columns[role] = split_names(data)
+        else:
+            given[role] = data if isinstance(data, TableSource) else _as_frame(data, name, role)
+    made = {label: _convert(data, label) for label, data in given.items()}
+    for label in _joined_by_number(given, made):
+        made[label] = _convert(given[label], label, by_index=True)
+    side = {role: made.pop(role) for role in roles if role in made}
+    for role, table in side.items():
+        columns[role] = [table.table.names[column] for column in table.value_columns]
+        if role != "covariates" and len(columns[role]) != 1:
+            raise InputError(f"{role} has {len(columns[role])} columns of values. Give one.")
+    return Given(
+        dict(zip(sources, made.values(), strict=True)),
+        list(side.values()),
+        next(iter(columns["y"]), None),
+        columns["covariates"],
+        next(iter(columns["group"]), None),
+    )
 
 
 def _convert(data: Any, label: str, by_index: bool = False) -> Any:

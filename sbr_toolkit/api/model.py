@@ -10,14 +10,17 @@ import polars as pl
 
 from .._errors import InputError, counted
 from .._notices import warn
-from ..analysis.prediction import DEFAULT_MIN_COVERAGE, predict_cohort, sources_to_use
-from ..backends.base import Backend
-from ..backends.numpy_backend import NumpyBackend
+from ..analysis import exporting, prediction
+from ..analysis.prediction import DEFAULT_MIN_COVERAGE
 from ..fitted.model import FittedModel
 from ..fitted.results import Results
+from ..outputs import tables
+from ..outputs.answers import answer_of_run
 from ..outputs.folder import replacing
 from ..outputs.model_file import read_model, write_model
-from .new_cohort import in_given_order, new_cohort
+from ..outputs.summary import summarise
+from .display import as_html
+from .job import in_given_order, job_of
 from .posterior import ModelPosterior
 
 
@@ -34,16 +37,19 @@ class Model:
     def _each(self, field: str) -> dict[str, Any]:
         return {name: getattr(fit, field) for name, fit in self._fitted.sources.items()}
 
-    def _training(self, wanted: str) -> Results:
-        if self._results is None:
-            raise InputError(
-                f"A loaded model has no {wanted}, since a model file holds no subject's data. Fit "
-                "it again."
-            )
-        return self._results
+    def _repr_html_(self) -> str:
+        columns = {
+            "source": list(self.coef),
+            "features": [len(coef) for coef in self.coef.values()],
+            "λ": list(self.lambdas.values()),
+            "variance share": list(self.variance_shares.values()),
+        }
+        headline, details = answer_of_run(self._results) if self._results else (repr(self), [])
+        return as_html([headline, *details], pl.DataFrame(columns))
 
     @property
     def lambdas(self) -> dict[str, float]:
+        """Each source's shrinkage level."""
         return self._each("shrinkage")
 
     @property
@@ -58,6 +64,7 @@ class Model:
 
     @property
     def sparse_coef(self) -> dict[str, np.ndarray] | None:
+        """The sparse model's coefficients, or None without a sparsifier."""
         return self._each("sparse") if self._fitted.sparsifier else None
 
     @property
@@ -77,18 +84,22 @@ class Model:
 
     @property
     def sigma2(self) -> float:
+        """The variance of the noise."""
         return self._fitted.sigma2
 
     @property
     def n_train(self) -> int:
+        """How many subjects it was fitted on."""
         return self._fitted.n_train
 
     @property
     def variance_shares(self) -> dict[str, float]:
+        """The share of the outcome's variance that each source carries."""
         return self._each("variance_share")
 
     @property
     def variance_share_se(self) -> dict[str, float | None]:
+        """The shares' standard errors; None where a share is at the edge of its range."""
         return self._each("variance_share_se")
 
     @property
@@ -99,7 +110,25 @@ class Model:
     @property
     def predictions(self) -> pl.DataFrame:
         """The columns of predictions.tsv, for the subjects given to `fit`."""
-        return self._training("predictions of its own").predictions
+        return results_of(self, "predictions of its own").predictions
+
+    @property
+    def coefficients(self) -> pl.DataFrame:
+        """The columns of coefficients.tsv."""
+        deviations = self._results.posterior_sd if self._results else None
+        return pl.concat(
+            tables.coefficient_chunks(self._fitted, deviations), how="vertical_relaxed"
+        )
+
+    @property
+    def subjects(self) -> pl.DataFrame:
+        """The columns of subjects.tsv: what became of every id."""
+        return tables.subject_table(results_of(self, "subjects").cohort)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The figures of summary.json, with the held-out accuracy under `heldout`."""
+        return summarise(results_of(self, "summary"))
 
     @property
     def path(self) -> pl.DataFrame | None:
@@ -108,7 +137,8 @@ class Model:
 
     @property
     def posterior(self) -> ModelPosterior:
-        return ModelPosterior(self._training("posterior"))
+        """The full posterior. It needs the training data, so a loaded model has none."""
+        return ModelPosterior(results_of(self, "posterior"))
 
     def predict(
         self,
@@ -155,19 +185,53 @@ class Model:
         min_coverage: float,
         join: str,
     ) -> tuple[pl.DataFrame, list[str]]:
-        if isinstance(sources, Mapping):
-            sources_to_use(self._fitted, sources, sparse, min_coverage)
-        cohort = new_cohort(self._fitted, sources, covariates, join)
-        backend: Backend = self._results.posterior.backend if self._results else NumpyBackend()
-        with backend.active():
-            return predict_cohort(self._fitted, cohort, backend, sparse, level, min_coverage)[
-                0
-            ], cohort.first_ids
+        backend = self._results.posterior.backend if self._results else None
+        with job_of("predict", sources, covariates=covariates, join=join, backend=backend) as job:
+            if isinstance(sources, Mapping):
+                prediction.sources_to_use(self._fitted, sources, sparse, min_coverage)
+            done = prediction.predict(job, self._fitted, None, sparse, level, min_coverage)
+        return done.table, done.cohort.first_ids
+
+    def export(
+        self,
+        format: Any,
+        out: str | os.PathLike[str] = "sbr-out",
+        *,
+        sparse: bool = False,
+        genome_build: str | None = None,
+        **settings: Any,
+    ) -> exporting.Export:
+        """Write the weights into a folder, as `plink-score`, `pgs-catalog`, `nifti` or a plugin's.
+
+        Returns the `files`, and the `constant` that completes their weighted sum to a prediction.
+        """
+        return exporting.export(self._fitted, format, Path(out), sparse, genome_build, settings)
+
+    def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
+        """Write the report, and return its path."""
+        from ..outputs.report import write_run_report
+
+        with replacing(Path(path)) as temporary:
+            write_run_report(temporary, results_of(self, "report"))
+        return Path(path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a model file. It holds no subject's data."""
         with replacing(Path(path)) as temporary:
             write_model(self._fitted, temporary)
+
+
+def fitted_of(model: Model) -> FittedModel:
+    return model._fitted
+
+
+def results_of(model: Model, wanted: str) -> Results:
+    if model._results is None:
+        raise InputError(
+            f"A loaded model has no {wanted}, since a model file holds no subject's data. Fit it "
+            "again."
+        )
+    return model._results
 
 
 def load(path: str | os.PathLike[str]) -> Model:

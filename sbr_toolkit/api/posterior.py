@@ -8,12 +8,12 @@ import numpy as np
 from .._errors import InputError, suggestion
 from ..analysis.fitting import posterior_sd
 from ..analysis.plan import check_level
-from ..analysis.prediction import DEFAULT_MIN_COVERAGE, aligned_sources, sources_to_use
+from ..analysis.prediction import DEFAULT_MIN_COVERAGE, aligned_sources, roles_of, sources_to_use
 from ..backends.composite import cross_gram
 from ..cohort.align import check_coverage
 from ..cohort.covariates import apply_covariates
 from ..fitted.results import Results
-from .new_cohort import in_given_order, new_cohort
+from .job import in_given_order, job_of
 
 
 class InverseGamma(NamedTuple):
@@ -137,7 +137,8 @@ class ModelPosterior:
         """Exact predictive intervals from cross-Grams, without β. Ordered as `Model.predict`."""
         model, backend, crosses, norms = self._model, self._backend, [], []
         sources_to_use(model, sources, False, DEFAULT_MIN_COVERAGE)
-        cohort = new_cohort(model, sources, covariates)
+        with job_of("predict", sources, covariates=covariates) as job:
+            cohort = job.cohort(roles_of(model))
         with backend.active():
             aligned = aligned_sources(model, cohort, backend)
             for (name, fit), training in zip(

@@ -95,7 +95,7 @@ def _failures_explained(debug: bool) -> Iterator[None]:
 
 def _explain(error: BaseException) -> tuple[int, str]:
     if isinstance(error, InputError):
-        return 2, str(error)
+        return 2, error.for_commands
     if isinstance(error, KeyboardInterrupt):
         return 130, INTERRUPTED
     if isinstance(error, MemoryError):

@@ -2,8 +2,6 @@
 
 from typing import Annotated
 
-from .._notices import progress, recording
-from .._settings import split_names
 from .options import (
     DEFAULT_OUT,
     Data,
@@ -44,53 +42,19 @@ def evaluate(
     """Find which sources help, by held-out accuracy. --tuner and --sparsify may list several."""
     from ..analysis import evaluation as study
     from ..analysis.splits import Splitting
-    from ..cohort.selection import Roles
-    from ..outputs import answers, tables
+    from ..outputs import answers
     from ..outputs.folder import staging
-    from ..outputs.summary import FORMAT, write_json
-    from .job import Job
+    from ..outputs.result_files import write_evaluation
+    from .job import job_of
 
-    with recording() as said, staging(out, outdated=("report.html", "path.tsv")) as stage:
-        job, splitting = Job(data, machine), Splitting(folds, splits, train_size, group, seed)
-        plan, tuners, sparsifiers = job.plan(method, genotypes)
-        with job.backend() as backend:
-            cohort = job.cohort(
-                Roles(
-                    outcome=target.outcome, covariates=split_names(target.covariates), group=group
-                ),
-                target.pheno,
-            )
-            evaluation, whole = study.evaluate(
-                cohort, plan, tuners, sparsifiers, splitting, backend
-            )
-            tables.write_table(stage / "evaluation.tsv", evaluation.scores)
-            tables.write_table(stage / "splits.tsv", evaluation.splits)
-            tables.write_table(stage / "contributions.tsv", evaluation.contributions)
-            tables.write_table(
-                stage / "subjects.tsv", tables.subject_table(cohort, scored_only=True)
-            )
-            if whole.path is not None:
-                tables.write_table(stage / "path.tsv", whole.path)
-            if not no_report:
-                from ..outputs.report import write_evaluation_report
-
-                with progress("Writing the report"):
-                    write_evaluation_report(
-                        stage / "report.html", evaluation, whole, job.command, said.warnings
-                    )
-        headline, details = answers.answer_of_evaluation(evaluation)
-        summary = {
-            "format": FORMAT,
-            "outcome": whole.model.outcome,
-            "design": evaluation.design,
-            "answer": [headline, *details],
-        }
-        write_json(
-            stage / "evaluate.json",
-            {**summary, "warnings": said.warnings, "notes": said.notes, **job.provenance(cohort)},
-        )
-
-    scored = ["auc"] if whole.model.classes else []
+    with (
+        job_of(data, machine, target, genotypes, method, group=group) as job,
+        staging(out, outdated=("report.html", "path.tsv")) as stage,
+    ):
+        evaluation = study.evaluate(job, Splitting(folds, splits, train_size, group, seed))
+        write_evaluation(stage, evaluation, not no_report)
+    headline, details = answers.answer_of_evaluation(evaluation)
+    scored = ["auc"] if evaluation.whole.model.classes else []
     rows = [
         [
             row["sources"],

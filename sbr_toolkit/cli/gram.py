@@ -1,6 +1,5 @@
 """`sbr-toolkit gram`."""
 
-from .._notices import progress, recording
 from .options import DEFAULT_OUT, Data, Genotypes, Machine, NoReport, Out
 from .terminal import say
 
@@ -13,35 +12,19 @@ def gram(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Write each source's G/p as a GCTA binary relationship matrix."""
-    from ..analysis.grams import Stopwatch, prepare_sources, require_memory
-    from ..cohort.selection import Roles
+    from ..analysis import relationships
     from ..outputs.folder import staging
     from ..outputs.grm import write_grm
-    from ..outputs.summary import FORMAT, write_json
-    from .job import Job
+    from ..outputs.summary import FORMAT, provenance, write_json
+    from .job import job_of
 
-    with recording() as said, staging(out) as stage:
-        job, timing, features = Job(data, machine), Stopwatch(), {}
-        rules = job.preparation(genotypes)
-        with job.backend() as backend:
-            cohort = job.cohort(Roles("none"))
-            require_memory(len(cohort.ids), 4, backend)
-            for name, source in prepare_sources(
-                cohort, cohort.train, rules, backend, timing
-            ).items():
-                features[name] = len(source.features)
-                with timing("gram"), progress(f"Gram matrix of {name}", features[name]) as advance:
-                    matrix = backend.to_host(source.design.gram(advance))
-                write_grm(stage, name, matrix, features[name], cohort.pedigree)
-        summary = {
-            "format": FORMAT,
-            "n": len(cohort.ids),
-            "features": features,
-            "seconds": timing.seconds,
-        }
-        write_json(
-            stage / "gram.json",
-            {**summary, "warnings": said.warnings, "notes": said.notes, **job.provenance(cohort)},
+    with job_of(data, machine, genotypes=genotypes) as job, staging(out) as stage:
+        done = relationships.gram(
+            job,
+            lambda cohort, name, gram, count: write_grm(stage, name, gram, count, cohort.pedigree),
         )
-    for name, count in features.items():
-        say(f"Wrote {out / name}.grm.bin: {len(cohort.ids):,} subjects, {count:,} features.")
+        n = len(done.cohort.ids)
+        summary = {"format": FORMAT, "n": n, "features": done.features, "seconds": done.seconds}
+        write_json(stage / "gram.json", summary | provenance(done.record))
+    for name, count in done.features.items():
+        say(f"Wrote {out / name}.grm.bin: {n:,} subjects, {count:,} features.")

@@ -124,7 +124,7 @@ class Method:
         Many, option("--tuner", "NAME", "How λ is set: map (the default), cv, ml or a plugin.")
     ] = None
     lambdas: Annotated[Many, option("--lambda", "NAME=VALUE", "Fix a source's λ.")] = None
-    sparsify: Annotated[
+    sparsifier: Annotated[
         Many,
         option(
             "--sparsify",

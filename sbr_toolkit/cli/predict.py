@@ -6,7 +6,7 @@ from typing import Annotated
 
 from .._errors import counted
 from .._notices import note, recording
-from .options import DEFAULT_OUT, Data, Machine, ModelPath, NoReport, Out, UseSparse, option
+from .options import DEFAULT_OUT, Data, Machine, ModelPath, NoReport, Out, Target, UseSparse, option
 from .terminal import say
 
 
@@ -32,55 +32,32 @@ def predict(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Apply a saved model to a cohort, which needs no outcome."""
-    from ..analysis.fitting import heldout_accuracy
-    from ..analysis.prediction import predict_cohort, sources_to_use
-    from ..cohort.covariates import covariate_columns
-    from ..cohort.selection import Roles
-    from ..outputs import tables
+    from ..analysis import prediction
     from ..outputs.folder import staging
     from ..outputs.model_file import read_model
-    from ..outputs.summary import FORMAT, write_json
-    from .job import Job
+    from ..outputs.result_files import write_prediction
+    from .job import job_of, source_paths
     from .results import show_accuracy
 
-    with recording() as said, staging(out) as stage:
-        model = read_model(model_path)
+    with recording():
+        model, given = read_model(model_path), source_paths(data)
         if model.outcome_codes:
             note(
                 f"As when the model was fitted, {', '.join(model.outcome_codes)} in a table means "
                 "missing."
             )
-        job = Job(replace(data, missing=[*model.outcome_codes, *(data.missing or ())]), machine)
-        job.paths = {
-            name: job.paths[name] for name in sources_to_use(model, job.paths, sparse, min_coverage)
+        data = replace(data, missing=[*model.outcome_codes, *(data.missing or ())])
+        paths = {
+            name: given[name]
+            for name in prediction.sources_to_use(model, given, sparse, min_coverage)
         }
-        roles = Roles(
-            "scored" if outcome else "optional",
-            outcome or model.outcome,
-            model.classes,
-            covariate_columns(model.covariates),
-        )
-        with job.backend() as backend:
-            cohort = job.cohort(roles, pheno)
-            predictions, coverage = predict_cohort(
-                model, cohort, backend, sparse, level, min_coverage
-            )
-        heldout = heldout_accuracy(predictions, model.classes)
-        tables.write_table(stage / "predictions.tsv", predictions)
-        tables.write_table(stage / "subjects.tsv", tables.subject_table(cohort))
-        summary = {
-            "format": FORMAT,
-            "outcome": model.outcome,
-            "n": len(predictions),
-            "coverage": coverage,
-            "heldout": heldout,
-        }
-        summary |= {
-            "warnings": said.warnings,
-            "notes": said.notes,
-            **job.provenance(cohort, model_path),
-        }
-        write_json(stage / "predict.json", summary)
+        with (
+            job_of(data, machine, Target(pheno=pheno), paths=paths, files=[model_path]) as job,
+            staging(out) as stage,
+        ):
+            done = prediction.predict(job, model, outcome, sparse, level, min_coverage)
+            write_prediction(stage, model, done)
+    heldout, predictions = done.heldout, done.table
     if heldout:
         show_accuracy(None, heldout, level or model.level, "scored")
         say("These figures are too good if the model was fitted on any of these subjects.")

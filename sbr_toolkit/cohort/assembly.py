@@ -51,7 +51,7 @@ def assemble(
     inputs = [Input(name, part, True) for name in sources for part in parts_of(sources[name])]
     inputs += [Input("pheno", table, False) for table in side]
     joining.identify(inputs)
-    lists = [listed for listed in (roles.train, roles.keep, roles.remove) if listed]
+    lists = [*roles.train, *roles.keep, *roles.remove]
     paired = joining.assign_keys(inputs, lists)
     joining.check_overlap(inputs, roles.join == "outer")
 
@@ -80,7 +80,7 @@ def assemble(
     except InputError as error:
         if roles.outcome_use != "optional":
             raise
-        warn(f"The predictions are not scored. {error}")
+        warn(f"The predictions are not scored. {error.for_commands}")
         outcome = None
     if outcome and chosen and chosen[1]:
         outcomes.check_agreement(outcome, chosen[1], ids, outcomes.column_names(inputs))

@@ -62,7 +62,7 @@ def assign_keys(inputs: Sequence[Input], lists: Sequence[IdList]) -> bool:
     holders = [IdList(i.label, i.source.ids or [], i.source.family_ids) for i in named]
     shared = next((holder for holder in holders if _ids_repeat_between_families(holder)), None)
     for holder in [*holders, *lists] if shared else []:
-        if holder.family_ids is None:
+        if holder.family_ids is None and holder.mask is None:
             assert shared is not None
             raise InputError(
                 f"{shared.label} uses the same IID in several families, so subjects are told apart "
@@ -72,6 +72,14 @@ def assign_keys(inputs: Sequence[Input], lists: Sequence[IdList]) -> bool:
         item.keys = keys_of(holder, shared is not None)
     anchor = named[0] if named else inputs[0]
     anchor.keys = anchor.keys if named else [str(row) for row in range(anchor.source.subject_count)]
+    for listed in lists:
+        if listed.mask is not None:
+            if len(listed.mask) != len(anchor.keys):
+                raise InputError(
+                    f"{listed.label} has {len(listed.mask):,} flags, and {anchor.label} has "
+                    f"{len(anchor.keys):,} rows. Give a flag for each row, or ids."
+                )
+            listed.ids = [key for key, flag in zip(anchor.keys, listed.mask, strict=True) if flag]
     for item in inputs:
         if item.source.ids is None and item is not anchor:
             _follow(item, anchor, named)

@@ -49,6 +49,8 @@ class Outcome:
     values: np.ndarray
     #: For a two-valued outcome: what each value is called, and the number that stands for it.
     classes: dict[str, float] | None = None
+    #: What meant missing in its table.
+    codes: tuple[str, ...] = ()
 
 
 def tables_of(inputs: Sequence[Input]) -> list[tuple[Input, TableSource]]:
@@ -166,7 +168,7 @@ def read_outcome(
         distinct = np.unique(values[~np.isnan(values)])
         if classes is None and len(distinct) == 2:
             classes = {f"{value:g}": float(value) for value in distinct}
-    return Outcome(column.name, table.label, values, classes)
+    return Outcome(column.name, table.label, values, classes, column.input.source.codes_for_missing)
 
 
 def _two_words(column: Column, rows: np.ndarray) -> dict[str, float]:

@@ -26,9 +26,9 @@ class Roles:
     classes: dict[str, float] | None = None
     covariates: Sequence[str] = ()
     group: str | None = None
-    train: IdList | None = None
-    keep: IdList | None = None
-    remove: IdList | None = None
+    train: Sequence[IdList] = ()
+    keep: Sequence[IdList] = ()
+    remove: Sequence[IdList] = ()
     join: str = "inner"
     duplicates: str = "error"
     fewest: int = FEWEST_SUBJECTS
@@ -51,24 +51,25 @@ def select_subjects(
     required = [item for item in inputs if item.required] or inputs
     everyone = list(dict.fromkeys(key for item in inputs for key in item.keys if key))
     excluded: dict[str, str] = {}
-    for option, listed in (("--keep", roles.keep), ("--remove", roles.remove), ("", roles.train)):
-        if listed is None:
-            continue
-        named = dict.fromkeys(joining.keys_of(listed, paired))
-        strangers = named.keys() - set(everyone)
-        if len(strangers) == len(named):
-            message = (
-                f"{listed.label} shares no ids with the data: it has "
-                f"{listing(list(named)[:3]) or 'none'} where {inputs[0].label} has "
-                f"{listing(everyone[:3])}. Write the ids in the same way."
-            )
-            if option != "--remove":
-                raise InputError(message)
-            warn(message)
-        for key in everyone if option else ():
+    for option, lists in (("--keep", roles.keep), ("--remove", roles.remove), ("", roles.train)):
+        named: dict[str, str] = {}
+        for listed in lists:
+            own = joining.keys_of(listed, paired)
+            named |= dict.fromkeys(own, listed.label)
+            if set(own).isdisjoint(everyone):
+                message = (
+                    f"{listed.label} shares no ids with the data: it has "
+                    f"{listing(own[:3]) or 'none'} where {inputs[0].label} has "
+                    f"{listing(everyone[:3])}. Write the ids in the same way."
+                )
+                if option != "--remove":
+                    raise InputError(message)
+                warn(message)
+        for key in everyone if option and lists else ():
             if (key in named) != (option == "--keep"):
                 excluded.setdefault(key, "in --remove" if key in named else "not in --keep")
-        excluded.update({key: f"only in {listed.label}" for key in named if key in strangers})
+        strangers = named.keys() - set(everyone)
+        excluded.update({key: f"only in {named[key]}" for key in named if key in strangers})
 
     typed = [set(item.keys) for item in inputs]
     for key in everyone:
@@ -103,12 +104,12 @@ def training_subjects(
         return np.zeros(0, np.int64)
     chosen = np.ones(len(ids), bool)
     if roles.train:
-        named = set(joining.keys_of(roles.train, paired))
+        named = {key for listed in roles.train for key in joining.keys_of(listed, paired)}
         chosen = np.array([key in named for key in ids])
         if lost := sorted(named & excluded.keys()):
             warn(
-                f"{roles.train.label}: {counted(len(lost), 'id')} not in the joined data "
-                f"({listing(lost)})."
+                f"{listing(listed.label for listed in roles.train)}: {counted(len(lost), 'id')} "
+                f"not in the joined data ({listing(lost)})."
             )
     if outcome is None:
         return np.flatnonzero(chosen)

@@ -11,7 +11,7 @@ from ..sources.features import FeatureSet
 STORED_LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)
 
 
-@dataclass
+@dataclass(frozen=True)
 class SourceFit:
     features: FeatureSet
     shrinkage: float
@@ -23,7 +23,7 @@ class SourceFit:
     kept: float | None = None
 
 
-@dataclass
+@dataclass(frozen=True)
 class FittedModel:
     outcome: str
     classes: dict[str, float] | None

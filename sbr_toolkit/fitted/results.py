@@ -1,7 +1,7 @@
 """All that one fit found, including what is about subjects and so stays out of the model file."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,18 @@ from ..core.posterior import Posterior
 from .model import FittedModel
 
 
-@dataclass
+@dataclass(frozen=True)
+class Record:
+    """How a result came about."""
+
+    command: str
+    #: Each input's path and size.
+    inputs: list[dict[str, Any]]
+    warnings: list[str]
+    notes: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Results:
     model: FittedModel
     cohort: Cohort
@@ -26,19 +37,23 @@ class Results:
     objective: Callable[[np.ndarray], float] | None
     bounds: np.ndarray
     seconds: dict[str, float]
-    posterior_sd: dict[str, np.ndarray] | None = None
-    sparse_kept: float | None = None
-    path: pl.DataFrame | None = None
-    intervals: str = "loo"
+    posterior_sd: dict[str, np.ndarray] | None
+    sparse_kept: float | None
+    path: pl.DataFrame | None
+    intervals: str
+    record: Record
 
     def __getstate__(self) -> dict[str, Any]:
-        """scikit-learn pickles models. These two serve only the report, and hold closures."""
-        return {**self.__dict__, "cohort": None, "objective": None}
+        """scikit-learn pickles models. Its sources and the objective hold closures."""
+        cohort = replace(self.cohort, sources={}, covariates=[], inputs=[])
+        return {**self.__dict__, "cohort": cohort, "objective": None}
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Evaluation:
     cohort: Cohort
+    #: The fit on all the subjects.
+    whole: Results
     #: How the subjects were split, in words.
     design: str
     #: The columns of evaluation.tsv, splits.tsv and contributions.tsv.
@@ -50,3 +65,14 @@ class Evaluation:
     #: The mean held-out R² of that model, and its interval.
     overall: tuple[float, float, float]
     level: float
+
+
+@dataclass(frozen=True)
+class Prediction:
+    cohort: Cohort
+    #: The columns of predictions.tsv.
+    table: pl.DataFrame
+    #: The share of each source's Σβ² that the cohort has.
+    coverage: dict[str, float]
+    heldout: dict[str, Any] | None
+    record: Record

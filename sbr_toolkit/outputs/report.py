@@ -57,15 +57,19 @@ def _render(template: str, path: Path, results: Results, **content: Any) -> None
         percent=lambda share: "NA" if share is None else f"{share:.1%}",
     )
     cohort = results.cohort
-    page = environment.get_template(template).render(
-        summary=summarise(results),
-        version=__version__,
-        shares=figures.variance_shares(results.model),
-        tuning={
+    with results.posterior.backend.active():
+        curves = {
             name: figures.tuning_objective(results, name)
             for name in results.model.sources
             if results.objective
-        },
+        }
+    page = environment.get_template(template).render(
+        summary=summarise(results),
+        version=__version__,
+        command=results.record.command,
+        warnings=results.record.warnings,
+        shares=figures.variance_shares(results.model),
+        tuning=curves,
         effects=_effects(results),
         path=None if results.path is None else figures.sparsity_path(results.path),
         left_out=Counter(cohort.excluded.values()).most_common(20),
@@ -100,7 +104,7 @@ def _effects(results: Results) -> list[dict[str, Any]]:
     return panels
 
 
-def write_run_report(path: Path, results: Results, command: str, warned: list[str]) -> None:
+def write_run_report(path: Path, results: Results) -> None:
     table, outcome = results.predictions, results.model.outcome
     scatters = [figures.scatter(table["observed"], table["loo"], outcome, "Leave-one-out")]
     if results.heldout:
@@ -116,15 +120,11 @@ def write_run_report(path: Path, results: Results, command: str, warned: list[st
         headline=headline,
         details=details,
         scatters=scatters,
-        command=command,
-        warnings=warned,
     )
 
 
-def write_evaluation_report(
-    path: Path, evaluation: Evaluation, results: Results, command: str, warned: list[str]
-) -> None:
-    """`results` are of the model fitted on all the subjects."""
+def write_evaluation_report(path: Path, evaluation: Evaluation) -> None:
+    results = evaluation.whole
     means = answers.mean_scores(evaluation)
     first = evaluation.scores.row(0, named=True)
     shown = means.filter(
@@ -153,6 +153,4 @@ def write_evaluation_report(
                 held_out["observed"], held_out["predicted"], results.model.outcome, "Held out"
             )
         ],
-        command=command,
-        warnings=warned,
     )

@@ -8,30 +8,35 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..cohort.assembly import Cohort
-from ..fitted.results import Results
+from ..fitted.results import Record, Results
+from ..sources.base import Source
 
 FORMAT = 1
 _MOST_FILES = 100
 
 
-def provenance(cohort: Cohort, command: str, other_files: Sequence[Path]) -> dict[str, Any]:
-    """What is needed to trace a result: the version, the command and each input's size."""
+def input_sizes(sources: Sequence[Source], other_files: Sequence[Path]) -> list[dict[str, Any]]:
     inputs: list[dict[str, Any]] = []
-    for source in cohort.inputs:
-        if len(source.input_files) > _MOST_FILES:
-            size = sum(path.stat().st_size for path in source.input_files)
-            inputs.append(
-                {"path": source.described_as, "files": len(source.input_files), "bytes": size}
-            )
+    for source in sources:
+        files = source.input_files
+        if len(files) > _MOST_FILES:
+            size = sum(path.stat().st_size for path in files)
+            inputs.append({"path": source.described_as, "files": len(files), "bytes": size})
         else:
-            other_files = [*other_files, *source.input_files]
-    inputs += [
-        {"path": str(p), "bytes": p.stat().st_size}
-        for p in dict.fromkeys(other_files)
-        if p.exists()
-    ]
-    return {"version": __version__, "command": command, "inputs": inputs}
+            other_files = [*other_files, *files]
+    present = (path for path in dict.fromkeys(other_files) if path.exists())
+    return inputs + [{"path": str(path), "bytes": path.stat().st_size} for path in present]
+
+
+def provenance(record: Record) -> dict[str, Any]:
+    """What was said, and what is needed to trace a result."""
+    return {
+        "warnings": record.warnings,
+        "notes": record.notes,
+        "version": __version__,
+        "command": record.command,
+        "inputs": record.inputs,
+    }
 
 
 def summarise(results: Results) -> dict[str, Any]:
@@ -55,7 +60,7 @@ def summarise(results: Results) -> dict[str, Any]:
         "backend": results.posterior.backend.name,
         "n_train": model.n_train,
         "sigma2": model.sigma2,
-        "intercept": float(model.effects[0]),
+        "intercept": float(model.effects[0]) if model.intercept else 0.0,
         "covariates": model.covariate_effects(),
         "sources": sources,
         "sparse_kept": results.sparse_kept,

@@ -8,7 +8,7 @@ import polars as pl
 
 from ..backends.threads import spans
 from ..cohort.assembly import Cohort
-from ..fitted.results import Results
+from ..fitted.model import FittedModel
 
 ROWS_AT_A_TIME = 500_000
 # A spreadsheet would run such a cell. The reader drops the apostrophe that guards it.
@@ -33,14 +33,16 @@ def write_table(path: Path, chunks: pl.DataFrame | Iterable[pl.DataFrame]) -> No
             guarded.write_csv(file, separator="\t", null_value="NA", include_header=index == 0)
 
 
-def coefficient_chunks(results: Results) -> Iterator[pl.DataFrame]:
-    for name, fit in results.model.sources.items():
+def coefficient_chunks(
+    model: FittedModel, deviations: dict[str, np.ndarray] | None
+) -> Iterator[pl.DataFrame]:
+    for name, fit in model.sources.items():
         features = fit.features
         values = {"center": features.center, "scale": features.scale, "beta": fit.coef}
         if fit.sparse is not None:
             values["sparse"] = fit.sparse
-        if results.posterior_sd:
-            values["sd"] = results.posterior_sd[name]
+        if deviations:
+            values["sd"] = deviations[name]
         for span in spans(len(features), ROWS_AT_A_TIME):
             yield features.table[span].select(
                 pl.lit(name).alias("source"),

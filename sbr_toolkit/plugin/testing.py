@@ -96,6 +96,7 @@ def _posterior(backend: Backend) -> tuple[Posterior, np.ndarray]:
 
 
 def check_tuner(tuner: Any, *, settings: Options = None, backend: Backend | None = None) -> None:
+    """Tune a source with signal beside one without, in two units and with one λ fixed."""
     tuner, backend = checked_part(tuner, "tuner"), backend or NumpyBackend()
 
     def tune(**changes: float) -> np.ndarray:

@@ -70,7 +70,7 @@ def test_positions_among_differing_orders_are_warned_of():
         (lambda: fit("x.csv"), "sbr_toolkit.read"),
         (lambda: fit().predict({"x": X[:, 1:]}), "24 columns"),
         (lambda: fit().predict({"z": X}), "no source 'z'"),
-        (lambda: fit(sparsifier="svd", memory=300_000, x=np.tile(X, 30)), "--sparsify kl"),
+        (lambda: fit(sparsifier="svd", memory=300_000, x=np.tile(X, 30)), "sparsifier='kl'"),
         (lambda: fit().predict_table({"x": X}, level=0.7), "intervals only at"),
     ],
 )

@@ -27,7 +27,10 @@ RELEASED = {
         "covariance credible_intervals draw noise predict predict_from_grams sd variances"
     ),
 }
+ADDED_FIT_ARGUMENTS = "train keep remove extract exclude intervals posterior_sd"
 ADDED = {
+    sbr: "evaluate gram",
+    sbr.Model: "coefficients export report subjects summary",
     plugin: "Array Curvature Exporter Landscape Weights",
 }
 FIT_ARGUMENTS = """sources y tuner sparsifier backend lambdas covariates intercept standardize
@@ -40,4 +43,7 @@ def test_the_public_names_are_exactly_the_released_ones():
         public = getattr(owner, "__all__", [name for name in dir(owner) if name[0] != "_"])
         assert sorted(public) == sorted([*names.split(), *ADDED.get(owner, "").split()])
         assert all(hasattr(owner, name) for name in public)
-    assert list(inspect.signature(sbr.fit).parameters) == FIT_ARGUMENTS.split()
+    assert (
+        list(inspect.signature(sbr.fit).parameters)
+        == f"{FIT_ARGUMENTS} {ADDED_FIT_ARGUMENTS}".split()
+    )

@@ -133,7 +133,7 @@ def test_a_bad_cell_among_numbers(cli, text):
 
 def test_thousands_or_decimals_are_never_guessed(cli):
     write_csv("t.csv", {"id": ["a", "b"], "volume": ["1,234", "987"]}, "\t")
-    with pytest.raises(sbr.InputError, match="decimal=comma"):
+    with pytest.raises(sbr.InputError, match="decimal='comma'"):
         _ = sbr.read("t.csv").features
     for decimal, value in (("comma", 1.234), ("point", 1234)):
         assert sbr.read("t.csv", decimal=decimal).read_block(np.arange(1), np.arange(1)) == value

@@ -107,7 +107,7 @@ def _refuse_cell(table: Table, row: int, column: int, owner: str) -> None:
         raise InputError(
             f"{table.place(row, column)}: '{text}' may have a decimal mark or a thousands mark. "
             f"Say which is the decimal one with --option {owner}.decimal=comma or "
-            f"{owner}.decimal=point."
+            f"--option {owner}.decimal=point."
         )
     cause = "is not finite" if table.states[row, column] == INFINITE else "is not a number"
     code = "--missing" if "," in text else f"--missing '{text}'"

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from ..._errors import InputError
@@ -24,6 +25,8 @@ class IdList:
     label: str
     ids: list[str]
     family_ids: list[str] | None = None
+    #: In place of ids: a flag for each row of the first input.
+    mask: np.ndarray | None = None
 
 
 def read_id_list(path: Path, known: Collection[str] = (), id_column: str | None = None) -> IdList:

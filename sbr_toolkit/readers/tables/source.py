@@ -38,7 +38,8 @@ class TableSource(Source):
 
     def __init__(self, table: Table, settings: Settings, has_ids: bool = True) -> None:
         self.described_as, self._settings, self.embedded_phenotype = table.label, settings, None
-        self.table = table.without_codes(settings.names("missing"))
+        self.codes_for_missing = tuple(settings.names("missing"))
+        self.table = table.without_codes(self.codes_for_missing)
         self._categorical = self._columns([*settings.names("categorical"), *table.factors])
         #: Columns that are not features: dropped, or in another role.
         self._withheld = self._columns(settings.names("drop"))

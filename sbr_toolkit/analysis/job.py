@@ -1,0 +1,130 @@
+"""From a request to a plan, a backend and a cohort: the start of every command and function."""
+
+import os
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .._notices import Recorder, ongoing_record
+from ..backends.base import Backend
+from ..cohort.assembly import Cohort, assemble
+from ..cohort.prepare import Preparation
+from ..cohort.selection import Roles
+from ..fitted.results import Record
+from ..outputs.summary import input_sizes
+from ..plugin.registry import Registry
+from ..readers.tables.lists import IdList, read_id_list, read_variant_list
+from ..sources.base import parts_of
+from . import plan as planning
+from .request import Given, Request
+
+
+def _is_path(entry: Any) -> bool:
+    return isinstance(entry, str | os.PathLike)
+
+
+class Job:
+    """`gather` reads the inputs. It is called late, so that a mistake in the request shows first."""
+
+    def __init__(
+        self,
+        request: Request,
+        gather: Callable[[Registry], Given],
+        command: str,
+        said: Recorder,
+        owners: Collection[str] = (),
+    ) -> None:
+        self.request, self.command, self.said = request, command, said
+        self.registry, self._gather, self._owners = Registry(), gather, [*owners, "dask"]
+        self.files: list[Path] = []
+
+    def preparation(self) -> Preparation:
+        request = self.request
+        return Preparation(
+            standardize=request.standardize,
+            center=request.standardize or request.intercept,
+            snp_scale=request.snp_scale,
+            max_missing=request.max_missing,
+            maf=request.maf,
+            chromosomes=request.chromosomes,
+            extract=self._variants(request.extract),
+            exclude=self._variants(request.exclude),
+        )
+
+    def plan(self) -> planning.Plan:
+        plan = planning.plan_of(self.request, self.registry, self.preparation())
+        self._owners += plan.part_names
+        return plan
+
+    @contextmanager
+    def backend(self) -> Iterator[Backend]:
+        backend = planning.choose_backend(self.registry, self.request)
+        with closing(backend), backend.active():
+            planning.check_owners(self.request.options, [*self._owners, backend.name])
+            yield backend
+
+    def cohort(self, roles: Roles) -> Cohort:
+        """`roles` says what the outcome is for; the request and the inputs supply the rest."""
+        request, given = self.request, self._gather(self.registry)
+        self.files += given.files
+        parts = [*(part for own in given.sources.values() for part in parts_of(own)), *given.side]
+        known = {subject for part in parts for subject in part.ids or ()}
+        roles = replace(
+            roles,
+            outcome=given.outcome or roles.outcome,
+            covariates=roles.covariates if roles.predicting else given.covariates,
+            group=given.group,
+            train=self._subjects(request.train, "train", known),
+            keep=self._subjects(request.keep, "keep", known),
+            remove=self._subjects(request.remove, "remove", known),
+            join=request.join,
+            duplicates=request.duplicates,
+        )
+        return assemble(given.sources, given.side, roles)
+
+    def record(self, cohort: Cohort) -> Record:
+        return Record(
+            self.command,
+            input_sizes(cohort.inputs, self.files),
+            self.said.warnings,
+            self.said.notes,
+        )
+
+    def _subjects(self, entries: Sequence[Any], name: str, known: Collection[str]) -> list[IdList]:
+        lists = []
+        for entry in entries:
+            if _is_path(entry):
+                self.files.append(Path(entry))
+                lists.append(read_id_list(Path(entry), known, self.request.id_column))
+            elif len(entry) and np.asarray(entry).dtype == bool:
+                lists.append(IdList(name, [], mask=np.asarray(entry)))
+            else:
+                lists.append(IdList(name, [str(subject) for subject in entry]))
+        return lists
+
+    def _variants(self, entries: Sequence[Any]) -> pl.Series | None:
+        self.files += [Path(entry) for entry in entries if _is_path(entry)]
+        lists = [
+            read_variant_list(Path(entry))
+            if _is_path(entry)
+            else pl.Series(map(str, entry), dtype=pl.String)
+            for entry in entries
+        ]
+        return pl.concat(lists) if lists else None
+
+
+@contextmanager
+def started(
+    request: Request,
+    gather: Callable[[Registry], Given],
+    command: str,
+    owners: Collection[str] = (),
+) -> Iterator[Job]:
+    """A job, and a record of all that is said while it lasts."""
+    with ongoing_record() as said:
+        yield Job(request, gather, command, said, owners)

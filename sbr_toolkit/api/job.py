@@ -1,0 +1,53 @@
+"""From Python's arguments to a job."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from .._errors import suggestion
+from ..analysis.job import Job, started
+from ..analysis.request import Request
+from .conversion import given_of
+
+_LISTS = ("train", "keep", "remove", "extract", "exclude")
+
+
+def job_of(
+    function: str,
+    sources: Any,
+    y: Any = None,
+    *,
+    covariates: Any = None,
+    group: Any = None,
+    refused: Sequence[str] = (),
+    **settings: Any,
+) -> AbstractContextManager[Job]:
+    """`refused` are the fields of a request that mean nothing to this function."""
+    allowed = [field.name for field in fields(Request) if field.name not in (*refused, "id_column")]
+    for name in settings:
+        if name not in allowed:
+            raise TypeError(f"{function}() has no argument '{name}'. {suggestion(name, allowed)}")
+    values = {name: value for name, value in settings.items() if value is not None}
+    for name in values.keys() & _LISTS:
+        paths = isinstance(values[name], list | tuple) and all(
+            isinstance(entry, os.PathLike) for entry in values[name]
+        )
+        values[name] = values[name] if paths and values[name] else [values[name]]
+    for name in values.keys() & ("tuner", "sparsifier"):
+        values[name] = values[name] if isinstance(values[name], list | tuple) else [values[name]]
+    names = list(sources) if isinstance(sources, Mapping) else []
+    return started(
+        Request(**values),
+        lambda registry: given_of(sources, y, covariates, group),
+        f"sbr_toolkit.{function}, on {', '.join(map(str, names))}",
+    )
+
+
+def in_given_order(values: np.ndarray, ids: Sequence[str], order: Sequence[str]) -> np.ndarray:
+    """The values of the subjects in `order`, with NaN for those who have none."""
+    places = {subject: place for place, subject in enumerate(ids)}
+    return np.append(values, np.nan)[[places.get(subject, -1) for subject in order]]

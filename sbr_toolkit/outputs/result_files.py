@@ -1,0 +1,78 @@
+"""The files of each kind of result."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+from .._notices import progress
+from ..fitted.model import FittedModel
+from ..fitted.results import Evaluation, Prediction, Results
+from . import model_file, tables
+from .answers import answer_of_evaluation
+from .summary import FORMAT, provenance, summarise, write_json
+
+
+def write_fit(folder: Path, results: Results, report: bool, started: float) -> dict[str, Any]:
+    """Returns the summary. `started` is when the whole run began, by `time.perf_counter`."""
+    writing = time.perf_counter()
+    with progress("Writing results"):
+        tables.write_table(folder / "predictions.tsv", results.predictions)
+        tables.write_table(
+            folder / "coefficients.tsv",
+            tables.coefficient_chunks(results.model, results.posterior_sd),
+        )
+        tables.write_table(folder / "subjects.tsv", tables.subject_table(results.cohort))
+        if results.path is not None:
+            tables.write_table(folder / "path.tsv", results.path)
+        model_file.write_model(results.model, folder / "model.sbr")
+        if report:
+            from .report import write_run_report
+
+            write_run_report(folder / "report.html", results)
+    now = time.perf_counter()
+    seconds = {**results.seconds, "write": now - writing, "total": now - started}
+    summary = {
+        **summarise(results),
+        "seconds": {step: round(value, 4) for step, value in seconds.items()},
+        **provenance(results.record),
+    }
+    write_json(folder / "summary.json", summary)
+    return summary
+
+
+def write_evaluation(folder: Path, evaluation: Evaluation, report: bool) -> None:
+    whole = evaluation.whole
+    tables.write_table(folder / "evaluation.tsv", evaluation.scores)
+    tables.write_table(folder / "splits.tsv", evaluation.splits)
+    tables.write_table(folder / "contributions.tsv", evaluation.contributions)
+    tables.write_table(
+        folder / "subjects.tsv", tables.subject_table(evaluation.cohort, scored_only=True)
+    )
+    if whole.path is not None:
+        tables.write_table(folder / "path.tsv", whole.path)
+    if report:
+        from .report import write_evaluation_report
+
+        with progress("Writing the report"):
+            write_evaluation_report(folder / "report.html", evaluation)
+    headline, details = answer_of_evaluation(evaluation)
+    summary = {
+        "format": FORMAT,
+        "outcome": whole.model.outcome,
+        "design": evaluation.design,
+        "answer": [headline, *details],
+    }
+    write_json(folder / "evaluate.json", summary | provenance(whole.record))
+
+
+def write_prediction(folder: Path, model: FittedModel, prediction: Prediction) -> None:
+    tables.write_table(folder / "predictions.tsv", prediction.table)
+    tables.write_table(folder / "subjects.tsv", tables.subject_table(prediction.cohort))
+    summary = {
+        "format": FORMAT,
+        "outcome": model.outcome,
+        "n": len(prediction.table),
+        "coverage": prediction.coverage,
+        "heldout": prediction.heldout,
+    }
+    write_json(folder / "predict.json", summary | provenance(prediction.record))
