@@ -8,6 +8,7 @@ import typer
 from .._version import __version__
 from . import demo, evaluate, export, gram, plugins, predict, run, simulate
 from .command import command
+from .help import GroupedHelp
 from .interrupts import exit_soon_after_a_signal
 
 # Plain help, because loading rich would double the time of --help.
@@ -45,7 +46,7 @@ for _function in (
     demo.demo,
     plugins.plugins,
 ):
-    app.command()(command(_function))
+    app.command(cls=GroupedHelp)(command(_function))
 
 
 def main() -> None:

@@ -246,3 +246,14 @@ def test_simulate_writes_its_truth(cli):
     assert np.std(np.loadtxt("sbr-out/cohort.fam", usecols=5) - signal_part) == pytest.approx(
         1, abs=0.12
     )
+
+
+def test_help_has_headings_and_examples_that_run(cli, cohort):
+    sections = cli("run --help").stdout.split("\n\n")
+    assert max(section.count("\n  --") for section in sections) < 10
+    assert not any(section.startswith("This command") for section in sections)
+    for name in ("run", "predict", "export", "gram", "evaluate"):
+        example = cli(f"{name} --help").stdout.split("Example:\n")[1].partition("\n")[0]
+        assert (
+            cli.call(example.replace("sbr-toolkit", "") + " --no-report" * (name != "export")) == 0
+        )
