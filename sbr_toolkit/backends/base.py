@@ -1,8 +1,10 @@
 """The linear-algebra contract."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +18,14 @@ from .resources import available_memory, usable_cores
 
 _BLOCK_BYTES = 4 << 20
 _LARGEST_REUSED = 31 << 20
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> Any:
+    """Searching the loaded libraries is slow, and finds more only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 class Backend(Part, ABC):
@@ -91,14 +101,13 @@ class Backend(Part, ABC):
     def active(self) -> Iterator[None]:
         """Surrounds each piece of work."""
         import scipy.linalg  # noqa: F401  (its BLAS must be loaded before it can be limited)
-        from threadpoolctl import ThreadpoolController
 
         # Once glibc has freed a block this large, it reuses smaller ones. Otherwise it returns each
         # n × n temporary to the system, and tuning spends a third of its time on page faults.
         np.empty(_LARGEST_REUSED, np.uint8)
         # SciPy's wheels bring a second BLAS. It gets only light work, and its idle threads would
         # spin on the cores that NumPy's need.
-        pools = ThreadpoolController()
+        pools = _thread_pools(len(sys.modules))
         scipys = [pool["filepath"] for pool in pools.info() if "scipy.libs" in pool["filepath"]]
         with pools.limit(limits=self.threads), pools.select(filepath=scipys).limit(limits=1):
             yield

@@ -1,7 +1,10 @@
 """Finding the installed plugins, and the parts that they register."""
 
-from collections.abc import Iterable
+import os
+import sys
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib import import_module, metadata
 from typing import Any
 
@@ -36,6 +39,27 @@ class Entry:
     version: str
 
 
+_packages: dict[int, tuple[Any, str, str]] = {}
+
+
+def _package_of(distribution: Any) -> tuple[str, str]:
+    """Its name and version, which it would parse again at each request."""
+    if id(distribution) not in _packages:
+        _packages[id(distribution)] = distribution, distribution.name, distribution.version
+    return _packages[id(distribution)][1:]
+
+
+def installed_plugins() -> Sequence[Any]:
+    """Reading every package's metadata takes longer than a small fit, so it waits for a change."""
+    folders = (folder for folder in sys.path if os.path.isdir(folder))
+    return _entry_points(tuple((folder, os.stat(folder).st_mtime_ns) for folder in folders))
+
+
+@lru_cache(maxsize=1)
+def _entry_points(state: tuple[tuple[str, int], ...]) -> Sequence[Any]:
+    return tuple(metadata.entry_points(group=GROUP))
+
+
 class Registry:
     """The built-in parts and those of the given entry points, by default the installed ones."""
 
@@ -43,10 +67,8 @@ class Registry:
         self.entries: list[Entry] = []
         # By name, as an entry point is: the built-in parts stand on the plugin API.
         self._add(import_module("sbr_toolkit.builtin"), BUILT_IN, __version__)
-        for point in metadata.entry_points(group=GROUP) if entry_points is None else entry_points:
-            package, version = (
-                (point.dist.name, point.dist.version) if point.dist else (point.name, "")
-            )
+        for point in installed_plugins() if entry_points is None else entry_points:
+            package, version = _package_of(point.dist) if point.dist else (point.name, "")
             try:
                 self._add(point.load(), package, version)
             except (Exception, SystemExit) as error:  # one broken plugin must not stop the rest

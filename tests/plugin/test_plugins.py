@@ -65,9 +65,7 @@ def hook_of(part):
 
 @pytest.fixture
 def install(monkeypatch):
-    return lambda *points: monkeypatch.setattr(
-        registry.metadata, "entry_points", lambda group: points
-    )
+    return lambda *points: monkeypatch.setattr(registry, "installed_plugins", lambda: points)
 
 
 def test_plugins_get_their_settings_and_the_model_outlives_them(cli, cohort, install):

@@ -165,7 +165,7 @@ def test_an_absent_file_is_named(cli, cohort):
     [("c.pgen", "pgen plugin"), ("c.vcf.gz", "plink2 --vcf"), ("c.ped", "plink2 --pedmap")],
 )
 def test_other_formats_name_the_remedy(cli, monkeypatch, name, remedy):
-    monkeypatch.setattr(registry.metadata, "entry_points", lambda group: [])
+    monkeypatch.setattr(registry, "installed_plugins", list)
     Path(name).write_text("a b\n")
     cli.refuses(f"{RUN} {name}", name, remedy)
 
