@@ -3,22 +3,27 @@ PYTHON ?= python3
 # Packages are compiled as they are first imported, which must then be cached.
 unexport PYTHONDONTWRITEBYTECODE
 # The tests' matrices are small, and idle BLAS threads only slow them down.
-test test-numpy1: export OPENBLAS_NUM_THREADS = 1
+test test-slow test-numpy1: export OPENBLAS_NUM_THREADS = 1
+PYTEST = -m pytest --numprocesses auto --maxprocesses 8 --dist loadgroup
 PLUGINS = ./plugins/gcv ./plugins/pgen ./plugins/threshold
 PROJECTS = pyproject.toml $(wildcard plugins/*/pyproject.toml plugins/*/*.py)
 
-.PHONY: demo test test-numpy1 lint benchmark-quick
+.PHONY: demo test test-slow test-numpy1 lint benchmark-quick
 
 demo: .venv/ready
 	.venv/bin/sbr-toolkit demo
 
 test: .venv-test/ready
-	.venv-test/bin/python -m pytest
+	.venv-test/bin/python $(PYTEST) -m "not slow and not long"
+
+# The public cohorts, the manual's examples, the browser and the clusters.
+test-slow: .venv-test/ready
+	.venv-test/bin/python $(PYTEST) -m slow
 
 # pandas-plink holds NumPy below 2, so this also proves NumPy 1.26.
 test-numpy1: .venv-numpy1/ready
 	.venv-numpy1/bin/python -c "import numpy, pandas_plink; print('NumPy', numpy.__version__)"
-	.venv-numpy1/bin/python -m pytest -m "not slow and not long"
+	.venv-numpy1/bin/python $(PYTEST) -m "not slow and not long"
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .
@@ -26,9 +31,8 @@ lint: .venv-test/ready
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
 
-# One thread, because CI runs the tests beside it.
 benchmark-quick: .venv-test/ready
-	.venv-test/bin/python -m benchmarks --quick --threads 1
+	.venv-test/bin/python -m benchmarks --quick
 
 .venv/ready: INSTALL = -e .
 .venv-test/ready: INSTALL = -e ".[test,lint,dask,sklearn,benchmark]" dask-jobqueue $(PLUGINS)

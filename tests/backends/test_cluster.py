@@ -15,7 +15,11 @@ from sbr_toolkit.backends.cluster import ClusterBackend
 from tests.support.direct import assert_close
 
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ResourceWarning")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.xdist_group("cluster"),
+    pytest.mark.filterwarnings("ignore::ResourceWarning"),
+]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
