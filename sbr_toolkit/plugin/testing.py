@@ -1,6 +1,7 @@
 """Checks that a plugin keeps its contract. Each raises AssertionError, saying what is wrong."""
 
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..backends.numpy_backend import NumpyBackend
 from ..backends.packed.calls import PackedCalls, pack
 from ..core.posterior import Posterior
 from ..core.regression import Kernel, Regression
-from ..core.sparsifying import SparseProblem
+from ..core.sparsifying import SparseProblem, Sparsifier
 from ..core.tuning import TuningProblem
 from ..sources.arrays import ArraySource
 from ..sources.base import Source
@@ -145,6 +146,25 @@ def check_sparsifier(
     _require(
         (features @ (dense - sparse)).var() < (features @ dense).var(),
         "the fit is no nearer than all zeros",
+    )
+    if type(sparsifier).path is not Sparsifier.path:
+        _check_path(list(sparsifier.path(SparseProblem(posterior), chosen)), len(dense), backend)
+
+
+def _check_path(steps: list[Any], width: int, backend: Backend) -> None:
+    form = "path must yield (the setting's name, its value, the coefficients)"
+    _require(steps and all(isinstance(step, tuple) and len(step) == 3 for step in steps), form)
+    _require(
+        all(isinstance(name, str) and isinstance(value, Real) for name, value, _ in steps), form
+    )
+    coefs = [backend.to_host(backend.asarray(coef)) for _, _, coef in steps]
+    _require(
+        all(coef.shape == (width,) and np.isfinite(coef).all() for coef in coefs),
+        "each step of the path needs a finite value for each feature",
+    )
+    _require(
+        np.count_nonzero(coefs[0]) <= np.count_nonzero(coefs[-1]),
+        "the path must run from sparse to dense",
     )
 
 

@@ -139,3 +139,66 @@ def test_the_kit_catches_broken_parts(tmp_path, monkeypatch):
     ):
         with pytest.raises(AssertionError, match=message):
             check()
+
+
+@pytest.mark.parametrize(
+    ("steps", "message"),
+    [
+        (lambda coef: [coef], "must yield"),
+        (lambda coef: [(1.0, "z", coef)], "must yield"),
+        (lambda coef: [("z", 1, coef[1:])], "each feature"),
+        (lambda coef: [("z", 1, coef), ("z", 2, 0 * coef)], "sparse to dense"),
+    ],
+)
+def test_the_kit_checks_a_path(steps, message):
+    class Largest(plugin.Sparsifier):
+        name = "largest"
+
+        def sparsify(self, problem, settings):
+            return problem.coef * (np.abs(problem.coef) > 0.1)
+
+        def path(self, problem, settings):
+            return iter(steps(problem.coef))
+
+    with pytest.raises(AssertionError, match=message):
+        testing.check_sparsifier(Largest)
+
+
+def test_an_exporter_is_one_class(cli, cohort, install):
+    class Csv(plugin.Exporter):
+        name = "csv"
+        options: ClassVar = {"separator": "between cells"}
+
+        def write(self, weights, folder, settings):
+            weights.table().write_csv(
+                folder / f"{weights.source}.csv", separator=settings["separator"]
+            )
+
+    install(package("extras", exporter=Csv))
+    expected = cli.run("--mri mri.csv --outcome r0").table()["predicted"]
+    cli("export sbr-out/model.sbr --format csv --option csv.separator=; --out w")
+    weights = np.loadtxt("w/mri.csv", delimiter=";", skiprows=1, usecols=1)
+    raw = np.column_stack([cohort.mri[name] for name in ("r1", "r2", "r3")])
+    np.testing.assert_allclose(raw @ weights + float(cli.stdout.split()[-1]), expected, atol=1e-12)
+
+
+def test_a_sources_own_attributes_are_its_own(cohort):
+    source = Matrix(cohort.ids, np.nan_to_num(cohort.counts))
+    expected = sbr.fit({"x": source}, cohort.y).lambdas
+    for name in (
+        "label",
+        "kind",
+        "files",
+        "levels",
+        "names",
+        "design",
+        "variants",
+        "table",
+        "path",
+        "space",
+        "phenotype",
+        "calls",
+        "keys",
+    ):
+        setattr(source, name, object())
+    assert sbr.fit({"x": source}, cohort.y).lambdas == expected
