@@ -15,11 +15,10 @@ _SWITCHES = "path sparse posterior-sd by-source embed-subjects"
 _VALUED = """adapt alpha atlas backend categorical chromosomes control covariates drop duplicates
     event exclude extract family folds genome-build group horizon id-column intervals join keep
     level maf mask max-features max-missing memory min-coverage missing out remove scheduler seed
-    snp-scale splits threads
-    train train-size tuner where workers xi"""
-_WORDS = """all auto budget cox cupy drop effects first gaussian hwe kl logistic mean ml none nonlinear
-    numpy outer posterior relaxed sd skew svd
-    """
+    snp-scale splits threads train train-size tuner where workers xi"""
+#: Words that are a flag's value when they follow it.
+_WORDS = """all budget cox cupy drop effects first gaussian hwe kl logistic mean ml none nonlinear
+    numpy outer posterior relaxed sd skew svd"""
 _PHRASES = {
     "--snps, --mri, --clinical or --source NAME=PATH": "a dictionary of sources",
     ", with --source NAME=PATH": "",

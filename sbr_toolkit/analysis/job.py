@@ -29,7 +29,7 @@ def _is_path(entry: Any) -> bool:
 
 
 class Job:
-    """`gather` reads the inputs. It is called late, so that a mistake in the request shows first."""
+    """`gather` reads the inputs. It is called late, so that a bad request shows first."""
 
     def __init__(
         self,

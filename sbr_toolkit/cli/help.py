@@ -6,7 +6,7 @@ from typer.core import TyperCommand
 
 _HEADINGS = {
     "Sources": "--snps --mri --clinical --source --kernel --option --atlas --mask",
-    "The outcome and covariates": "--outcome --all-outcomes --pheno --family --event --covariates --covar",
+    "What to predict": "--outcome --all-outcomes --pheno --family --event --covariates --covar",
     "Subjects": "--train --keep --remove --where --duplicates --join",
     "Columns": "--id-column --drop --categorical --missing",
     "Variants": "--extract --exclude --snp-scale --max-missing --maf --chromosomes",
