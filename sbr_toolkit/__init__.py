@@ -13,6 +13,7 @@ from ._version import __version__
 if TYPE_CHECKING:
     from ._marker import hookimpl
     from .analysis.reading import read
+    from .api.checking import check
     from .api.fitting import fit
     from .api.model import Model, load
     from .api.studies import evaluate, gram
@@ -22,6 +23,7 @@ __all__ = [
     "Model",
     "SBRWarning",
     "__version__",
+    "check",
     "evaluate",
     "fit",
     "gram",
@@ -32,6 +34,7 @@ __all__ = [
 
 # Imported on first use, so that `sbr-toolkit --help` never waits for NumPy.
 _HOMES = {
+    "check": "api.checking",
     "fit": "api.fitting",
     "evaluate": "api.studies",
     "gram": "api.studies",

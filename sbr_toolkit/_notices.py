@@ -1,5 +1,6 @@
 """How library code reports notes, warnings and progress without knowing about a terminal."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -9,6 +10,8 @@ from ._errors import SBRWarning
 from ._wording import in_python_terms
 
 Advance = Callable[[int], None]
+_PARTICULARS = re.compile(r"'[^']*'|\([^)]*\)|\S*\d\S*|s\b")
+_MOST_ALIKE = 5
 
 
 class Listener:
@@ -27,18 +30,39 @@ class Listener:
 
 
 class Recorder(Listener):
-    """Keeps each distinct message, and passes it on unless told to stay silent."""
+    """Keeps each distinct message, and passes it on unless told to stay silent.
+
+    After a few warnings that differ only in their names and numbers, the rest are counted.
+    """
 
     def __init__(self, outer: Listener, silent: bool) -> None:
         self.outer, self.silent = outer, silent
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self._alike: dict[str, dict[str, None]] = {}
+        self._folded: dict[str, int] = {}
 
     def note(self, message: str) -> None:
         self._keep(message, self.notes, self.outer.note)
 
     def warn(self, message: str) -> None:
-        self._keep(message, self.warnings, self.outer.warn)
+        kind = _PARTICULARS.sub("", message)
+        alike = self._alike.setdefault(kind, {})
+        if message in alike:
+            return
+        alike[message] = None
+        if len(alike) <= _MOST_ALIKE:
+            self._keep(message, self.warnings, self.outer.warn)
+            return
+        if kind not in self._folded:
+            self._folded[kind] = len(self.warnings)
+            self.warnings.append("")
+        more = len(alike) - _MOST_ALIKE
+        self.warnings[self._folded[kind]] = f"{more:,} more like this, the last being: {message}"
+
+    def close(self) -> None:
+        for place in () if self.silent else self._folded.values():
+            self.outer.warn(self.warnings[place])
 
     def progress(self, label: str, total: int | None) -> AbstractContextManager[Advance]:
         return self.outer.progress(label, total)
@@ -68,6 +92,7 @@ def recording(silent: bool = False) -> Iterator[Recorder]:
     recorder = Recorder(_listener.get(), silent)
     with listening(recorder):
         yield recorder
+    recorder.close()
 
 
 def ongoing_record() -> AbstractContextManager[Recorder]:

@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 
 from ._errors import InputError, suggestion
 
+#: Settings that add up when they are repeated.
+LIST_SETTINGS = ("drop", "columns", "categorical", "numeric", "missing", "where")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 

@@ -51,6 +51,8 @@ def _translated(mention: re.Match[str]) -> str:
         return mention[0]
     if owner := mention["owner"]:
         key, setting = mention["key"], mention["setting"]
+        if owner != "dask" and not setting and key != "…":
+            return f"read(…, {key}=…)"
         if owner == "dask" or not setting:
             return f"options[{owner!r}]" + (f"[{key!r}]={_literal(setting)}" if setting else "")
         return f"read(…, {key}={_literal(setting)})"

@@ -127,7 +127,7 @@ class SBRRegressor(RegressorMixin, BaseEstimator):
         )
         with recording(silent=True):
             predicted = self.model_.predict(
-                self._split(X), sparse=self.model_.sparse_coef is not None
+                self._split(X), sparse=self.model_.sparse_coef is not None, min_coverage=0
             )
             if not return_std:
                 return predicted

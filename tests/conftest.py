@@ -1,5 +1,7 @@
 import json
 import os
+import re
+import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -44,6 +46,18 @@ class Command:
         assert status == 2 and len(errors) == 1 and errors[0].startswith("error: "), self.stderr
         for fragment in fragments:
             assert fragment in errors[0]
+
+    def remedy(self, pattern):
+        """The options that the last message suggests, as a shell would split them."""
+        return shlex.split(re.search(pattern, self.stderr)[0])
+
+    @property
+    def centers(self):
+        return dict(self.table("coefficients").select("feature", "center").iter_rows())
+
+    @property
+    def observed(self):
+        return dict(self.table().select("id", "observed").iter_rows())
 
     @property
     def summary(self):

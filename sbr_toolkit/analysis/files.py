@@ -5,16 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError, listing, suggestion
-from .._notices import progress
-from .._settings import split_names
-from ..cohort.joining import Input
-from ..cohort.outcome import column_names
+from .._errors import InputError
+from .._notices import progress, warn
 from ..plugin.registry import Registry
 from ..readers.images.source import ImageSource
-from ..readers.tables.source import TableSource, parse_conditions
+from ..readers.tables.source import TableSource
 from ..sources.base import parts_of
-from .reading import read_side_table, read_source
+from .idle import absent_columns
+from .reading import read_side_tables, read_source
 from .request import Given
 
 
@@ -23,6 +21,7 @@ class Files:
     #: Each source's paths and globs.
     paths: Mapping[str, Sequence[str]]
     pheno: Sequence[Path]
+    covar: Sequence[Path]
     #: Settings for every reader that takes them, and each source's own.
     shared: Mapping[str, Any]
     options: Mapping[str, Mapping[str, Any]]
@@ -39,38 +38,28 @@ class Files:
                 sources[name] = read_source(
                     name, paths, self.options.get(name, {}), self.shared, registry
                 )
-        own = self.options.get("pheno", {})
-        side = [read_side_table(path, own, self.shared, registry) for path in self.pheno]
-        parts = [*(part for source in sources.values() for part in parts_of(source)), *side]
+        side, covar = (
+            read_side_tables(owner, paths, self.options.get(owner, {}), self.shared, registry)
+            for owner, paths in (("pheno", self.pheno), ("covar", self.covar))
+        )
+        parts = [*(part for source in sources.values() for part in parts_of(source)), *side, *covar]
         if parts:
             self._check_options_were_used(parts)
         files = [path for path in (self.shared["atlas"], self.shared["mask"], *self.more) if path]
-        return Given(sources, side, self.outcome, self.covariates, self.group, files)
+        return Given(sources, side, self.outcome, self.covariates, self.group, files, covar)
 
     def _check_options_were_used(self, parts: Sequence[Any]) -> None:
-        """An option that fits no input is a mistake, and must not pass in silence."""
-        has_images = any(isinstance(part, ImageSource) for part in parts)
-        if (self.shared["atlas"] or self.shared["mask"]) and not has_images:
+        images = [part for part in parts if isinstance(part, ImageSource)]
+        if (self.shared["atlas"] or self.shared["mask"]) and not images:
             raise InputError(
                 "--atlas and --mask apply to images, and no source is images. Leave them out."
             )
-        tables = [part for part in parts if isinstance(part, TableSource)]
-        wanted = {
-            "--drop": split_names(self.shared["drop"]),
-            "--categorical": split_names(self.shared["categorical"]),
-        }
-        if not any(isinstance(part, ImageSource) and part.from_manifest for part in parts):
-            wanted |= {
-                "--where": list(parse_conditions(self.shared["where"])),
-                "--id-column": split_names(self.shared["id_column"]),
-            }
-        for flag, names in wanted.items():
-            for name in names:
-                if all(table.table.find(name) is None for table in tables):
-                    choices = suggestion(
-                        name, column_names([Input("", table, True) for table in tables])
-                    )
-                    labels = listing(table.described_as for table in tables) or "any input"
-                    raise InputError(
-                        f"{flag} '{name}' is not a column of {labels}. {choices or 'Leave it out.'}"
-                    )
+        if (
+            self.shared["missing"]
+            and not any(isinstance(part, TableSource) for part in parts)
+            and not self.more
+        ):
+            warn("--missing has no effect, since no input is a table.")
+        for key, name, rest in absent_columns(self.shared, parts):
+            if key in ("drop", "categorical") or not any(part.from_manifest for part in images):
+                raise InputError(f"--{key.replace('_', '-')} '{name}' is not a column of {rest}")

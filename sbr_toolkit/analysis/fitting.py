@@ -20,7 +20,14 @@ from ..core.tuning import TuningProblem, run_tuner
 from ..fitted.model import FittedModel, SourceFit, interval_offsets
 from ..fitted.results import Record, Results
 from .cautions import tell_of_bounds, warn_of_leaks, warn_of_many_levels, warn_of_noiseless_shares
-from .grams import Stopwatch, kernel_of, matrices_needed, prepare_sources, require_memory
+from .grams import (
+    Stopwatch,
+    account_of,
+    kernel_of,
+    matrices_needed,
+    prepare_sources,
+    require_memory,
+)
 from .job import Job
 from .plan import Plan, fixed_lambdas
 from .sparse_fit import Predictor, sparse_fit
@@ -47,6 +54,8 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend, record: Record) -> 
     covariates, unpenalised = fit_covariates(
         cohort.covariates, len(cohort.ids), train, plan.intercept, backend
     )
+    if plan.intervals == "posterior" and not len(cohort.test):
+        warn("--intervals posterior has no effect, since no subject is held out. Add --train.")
     prepared = prepare_sources(cohort, train, plan.preparation, backend, timing)
     warn_of_leaks(prepared, y, train)
     with timing("gram"):
@@ -128,6 +137,7 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend, record: Record) -> 
         posterior=posterior,
         predictions=table,
         heldout=heldout_accuracy(table, outcome.classes),
+        inputs=account_of(cohort, prepared),
         dropped={name: source.dropped for name, source in prepared.items()},
         objective=objective,
         bounds=problem.bounds,

@@ -1,17 +1,20 @@
 """From a cohort to prepared sources and their Gram matrices, if they will fit in memory."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
+import polars as pl
 
 from .._errors import InputError
 from .._notices import progress
 from ..backends.base import Backend
 from ..backends.resources import available_memory, format_size
+from ..cohort.account import account
 from ..cohort.assembly import Cohort
-from ..cohort.prepare import Preparation, Prepared, load, prepare
+from ..cohort.filters import Preparation
+from ..cohort.prepare import Prepared, load, prepare
 from ..core.regression import Kernel, is_narrow
 
 # A mean, a scale, a norm, a coefficient and their temporaries, beside the variant table.
@@ -84,3 +87,12 @@ def kernel_of(name: str, prepared: Prepared, rows: np.ndarray) -> Kernel:
         return Kernel(design.backend, columns=design.dense())
     with progress(f"Gram matrix of {name}", design.shape[1]) as advance:
         return Kernel(design.backend, design.gram(advance))
+
+
+def account_of(cohort: Cohort, prepared: Mapping[str, Prepared]) -> pl.DataFrame:
+    return account(
+        cohort,
+        {name: source.features for name, source in prepared.items()},
+        {name: source.filled for name, source in prepared.items()},
+        {name: source.dropped for name, source in prepared.items()},
+    )

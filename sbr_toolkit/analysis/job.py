@@ -13,14 +13,16 @@ import polars as pl
 from .._notices import Recorder, ongoing_record
 from ..backends.base import Backend
 from ..cohort.assembly import Cohort, assemble
-from ..cohort.prepare import Preparation
+from ..cohort.filters import Preparation
 from ..cohort.selection import Roles
 from ..fitted.results import Record
 from ..outputs.summary import input_sizes
 from ..plugin.registry import Registry
 from ..readers.tables.lists import IdList, read_id_list, read_variant_list
 from ..sources.base import parts_of
+from ..sources.keys import Standing
 from . import plan as planning
+from .idle import warn_of_idle_options
 from .request import Given, Request
 
 
@@ -72,8 +74,20 @@ class Job:
         """`roles` says what the outcome is for; the request and the inputs supply the rest."""
         request, given = self.request, self._gather(self.registry)
         self.files += given.files
-        parts = [*(part for own in given.sources.values() for part in parts_of(own)), *given.side]
-        known = {subject for part in parts for subject in part.ids or ()}
+        parts = [
+            *(part for own in given.sources.values() for part in parts_of(own)),
+            *given.side,
+            *given.covar,
+        ]
+        names = [*given.sources, *["pheno"][: len(given.side)], *["covar"][: len(given.covar)]]
+        warn_of_idle_options(request, parts, names)
+        known = {
+            subject
+            for part in parts
+            for key in part.key_candidates()
+            if key.standing > Standing.OTHER
+            for subject in key.ids
+        }
         roles = replace(
             roles,
             outcome=given.outcome or roles.outcome,
@@ -85,12 +99,12 @@ class Job:
             join=request.join,
             duplicates=request.duplicates,
         )
-        return assemble(given.sources, given.side, roles)
+        return assemble(given.sources, given.side, roles, given.covar)
 
     def record(self, cohort: Cohort) -> Record:
         return Record(
             self.command,
-            input_sizes(cohort.inputs, self.files),
+            input_sizes([item.source for item in cohort.inputs], self.files),
             self.said.warnings,
             self.said.notes,
         )

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from .._errors import InputError, listing, suggestion
 from .._settings import Settings, parse_size, settings_for
 from ..backends.base import Backend
-from ..cohort.prepare import Preparation
+from ..cohort.filters import Preparation
 from ..core.sparsifying import Sparsifier
 from ..core.tuning import Tuner
 from ..plugin.registry import Registry

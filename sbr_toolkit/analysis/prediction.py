@@ -6,15 +6,19 @@ import numpy as np
 import polars as pl
 
 from .._errors import InputError, listing
-from .._notices import progress, warn
+from .._notices import note, progress, warn
 from ..backends.base import Backend
-from ..cohort.align import Aligned, align, check_coverage
+from ..cohort.account import account
+from ..cohort.align import Aligned, align
 from ..cohort.assembly import Cohort
 from ..cohort.covariates import apply_covariates, covariate_columns
+from ..cohort.drift import check_coverage
 from ..cohort.selection import Roles
 from ..fitted.model import FittedModel
 from ..fitted.results import Prediction
+from ..readers.tables.source import TableSource
 from ..sources.arrays import ArraySource
+from ..sources.base import Source
 from .fitting import heldout_accuracy
 from .job import Job
 
@@ -40,16 +44,27 @@ def sources_to_use(
                 "or use --min-coverage 0 to put it at its training mean."
             )
         warn(f"The source '{listing(absent)}' was not given, and stands at its training mean.")
+    if needed and (spare := [name for name in given if name not in needed]):
+        note(f"The model has no weight on '{listing(spare)}', which is therefore not needed.")
     return [name for name in given if name in needed] or list(given)
+
+
+def _unnamed_columns(source: Source) -> int | None:
+    """How many columns an array has, or a frame that only numbers them."""
+    if isinstance(source, TableSource):
+        names = source.table.names
+        return len(names) if names == [str(k) for k in range(len(names))] else None
+    return source.shape[1] if isinstance(source, ArraySource) else None
 
 
 def aligned_sources(model: FittedModel, cohort: Cohort, backend: Backend) -> dict[str, Aligned]:
     aligned = {}
     for name, parts in cohort.sources.items():
         fit, source = model.sources[name], parts[0].source
-        if isinstance(source, ArraySource) and source.shape[1] != fit.features.width:
+        width = _unnamed_columns(source)
+        if width not in (None, fit.features.width):
             raise InputError(
-                f"{source.described_as} has {source.shape[1]:,} columns and no names, and the "
+                f"{source.described_as} has {width:,} columns and no names, and the "
                 f"model was fitted on {fit.features.width:,}. Give the same columns, in the same "
                 "order."
             )
@@ -69,9 +84,20 @@ def predict(
     """`outcome` names a column to score against, in place of the model's own."""
     with job.backend() as backend:
         cohort = job.cohort(roles_of(model, outcome))
-        table, coverage = predict_cohort(model, cohort, backend, sparse, level, min_coverage)
+        aligned = aligned_sources(model, cohort, backend)
+        table, coverage = predict_cohort(
+            model, cohort, aligned, backend, sparse, level, min_coverage
+        )
+    features = {name: model.sources[name].features for name in aligned}
+    absent = sum((own.missing for own in aligned.values()), np.zeros(len(table)))
     return Prediction(
-        cohort, table, coverage, heldout_accuracy(table, model.classes), job.record(cohort)
+        cohort=cohort,
+        table=table,
+        coverage=coverage,
+        heldout=heldout_accuracy(table, model.classes),
+        missing=absent / max(sum(map(len, features.values())), 1),
+        inputs=account(cohort, features, {name: own.filled for name, own in aligned.items()}),
+        record=job.record(cohort),
     )
 
 
@@ -81,12 +107,18 @@ def roles_of(model: FittedModel, outcome: str | None = None) -> Roles:
         outcome=outcome or model.outcome,
         classes=model.classes,
         covariates=covariate_columns(model.covariates),
+        outcome_is_a_feature=not outcome
+        and any(
+            model.outcome in fit.features.levels or model.outcome in fit.features.names
+            for fit in model.sources.values()
+        ),
     )
 
 
 def predict_cohort(
     model: FittedModel,
     cohort: Cohort,
+    aligned: dict[str, Aligned],
     backend: Backend,
     sparse: bool,
     level: float | None,
@@ -95,7 +127,6 @@ def predict_cohort(
     """The columns of predictions.tsv, and the coverage of each source."""
     n, offsets = len(cohort.ids), model.offsets_at(level)
     unpenalised = apply_covariates(cohort.covariates, n, model.covariates, model.intercept, backend)
-    aligned = aligned_sources(model, cohort, backend)
     coverage = {
         name: check_coverage(
             name,
@@ -103,6 +134,7 @@ def predict_cohort(
             model.sources[name].features,
             model.coefficients(sparse)[0][name],
             own.positions,
+            own.observed,
             min_coverage,
         )
         for name, own in aligned.items()

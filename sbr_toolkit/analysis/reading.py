@@ -8,14 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, listing
-from .._settings import Settings, settings_for
+from .._settings import LIST_SETTINGS, Settings, settings_for
 from ..plugin.registry import BUILT_IN, Registry
 from ..readers.base import Reader
 from ..readers.objects import source_of_frame
 from ..readers.tables.identity import rewrite
 from ..readers.tables.reader import TableReader
 from ..readers.tables.source import TableSource
-from ..sources.base import Source, SourceParts
+from ..sources.base import Source, SourceParts, parts_of
+from .idle import warn_of_absent_columns
 
 _CONVERSIONS = {
     (".pgen", ".pvar", ".psam"): (
@@ -37,7 +38,11 @@ def read(data: Any, *, reader: str | Reader | None = None, **settings: Any) -> S
     `--option NAME.KEY=VALUE`, such as `atlas=`, `id_column=`, `drop=` or `missing=`.
     """
     if hasattr(data, "columns"):
-        return source_of_frame(data, "the data frame", settings_for(TableReader, settings, "read"))
+        source = source_of_frame(
+            data, "the data frame", settings_for(TableReader, settings, "read")
+        )
+        warn_of_absent_columns("NAME", settings, [source])
+        return source
     paths = [data] if isinstance(data, str | os.PathLike) else list(data)
     return read_source("NAME", paths, {**settings, "reader": reader}, {}, Registry())
 
@@ -62,32 +67,51 @@ def read_source(
         # Any source's ids can be rewritten here, whether or not its reader knows how.
         pattern_here = None if "id_pattern" in reader.options else own.get("id_pattern")
         declared = {
-            key: value for key, value in own.items() if key != "id_pattern" or not pattern_here
+            key: own[key]
+            for key in own
+            if key in reader.options or key not in ("id_pattern", "coding")
         }
         common = {
             key: value
             for key, value in shared.items()
             if key in reader.options or (key == "_memory" and isinstance(reader, TableReader))
         }
-        settings = Settings({**common, **settings_for(reader, declared, name)}, name)
+        settings = Settings(_combined(common, settings_for(reader, declared, name)), name)
         for source in reader.read_parts(paths, settings):
             if pattern_here and source.ids:
                 source.ids, source.family_ids = rewrite(
                     source.ids, source.family_ids, pattern_here, name
                 )
+            source.phenotype_coding = Settings(own, name).choice(
+                "coding", ("plink", "plain"), "plink"
+            )
             parts.append(source)
     if not parts:
         raise InputError("No path was given. Name at least one file.")
+    warn_of_absent_columns(name, own, parts)
     return parts[0] if len(parts) == 1 else SourceParts(parts)
 
 
-def read_side_table(
-    path: Path, own: Mapping[str, Any], shared: Mapping[str, Any], registry: Registry
-) -> TableSource:
-    source = read_source("pheno", [path], {**own, "reader": "table"}, shared, registry)
-    if not isinstance(source, TableSource):
-        raise InputError(f"--pheno {path} matches tables with different columns. Give one table.")
-    return source
+def read_side_tables(
+    owner: str,
+    paths: Sequence[Path],
+    own: Mapping[str, Any],
+    shared: Mapping[str, Any],
+    registry: Registry,
+) -> list[TableSource]:
+    if not paths:
+        return []
+    parts = parts_of(read_source(owner, paths, {**own, "reader": "table"}, shared, registry))
+    return [part for part in parts if isinstance(part, TableSource)]
+
+
+def _combined(shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """A source's own lists add to the shared ones, and its single values replace them."""
+    values = {**shared, **own}
+    for key in LIST_SETTINGS:
+        if shared.get(key) and own.get(key):
+            values[key] = [*shared[key], *([own[key]] if isinstance(own[key], str) else own[key])]
+    return values
 
 
 def _natural_order(name: str) -> list[Any]:

@@ -62,3 +62,5 @@ class Given:
     group: str | None = None
     #: Other files that were read, such as an atlas.
     files: Sequence[Any] = ()
+    #: Tables whose every value column is a covariate.
+    covar: Sequence[TableSource] = ()

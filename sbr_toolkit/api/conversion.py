@@ -1,7 +1,7 @@
 """Python objects to sources: arrays, data frames and series."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -75,12 +75,18 @@ def _as_frame(data: Any, name: str, label: str) -> Any:
     )
 
 
+def _has_names(data: Any) -> bool:
+    name = getattr(data, "name", None)
+    return hasattr(data, "columns") or (isinstance(name, str) and bool(name))
+
+
 def given_of(sources: Any, y: Any = None, covariates: Any = None, group: Any = None) -> Given:
     """The arguments of a function, as sources and side tables."""
     if not isinstance(sources, Mapping) or not sources:
         raise InputError('Give the sources as a dictionary, such as {"snps": read("cohort.bed")}.')
     given = {f"the source '{check_source_name(name)}'": data for name, data in sources.items()}
     columns: dict[str, list[str]] = {}
+    unnamed = {label for label, data in given.items() if not _has_names(data)}
     roles = {
         "y": (y, "outcome"),
         "covariates": (covariates, "covariate"),
@@ -100,9 +106,8 @@ def given_of(sources: Any, y: Any = None, covariates: Any = None, group: Any = N
             columns[role] = split_names(data)
         else:
             given[role] = data if isinstance(data, TableSource) else _as_frame(data, name, role)
-    made = {label: _convert(data, label) for label, data in given.items()}
-    for label in _joined_by_number(given, made):
-        made[label] = _convert(given[label], label, by_index=True)
+            unnamed |= set() if _has_names(data) else {role}
+    made = {label: _convert(data, label, label in unnamed) for label, data in given.items()}
     side = {role: made.pop(role) for role in roles if role in made}
     for role, table in side.items():
         columns[role] = [table.table.names[column] for column in table.value_columns]
@@ -110,14 +115,15 @@ def given_of(sources: Any, y: Any = None, covariates: Any = None, group: Any = N
             raise InputError(f"{role} has {len(columns[role])} columns of values. Give one.")
     return Given(
         dict(zip(sources, made.values(), strict=True)),
-        list(side.values()),
+        [table for role, table in side.items() if role != "covariates"],
         next(iter(columns["y"]), None),
-        columns["covariates"],
+        [] if "covariates" in side else columns["covariates"],
         next(iter(columns["group"]), None),
+        covar=[side["covariates"]] if "covariates" in side else [],
     )
 
 
-def _convert(data: Any, label: str, by_index: bool = False) -> Any:
+def _convert(data: Any, label: str, unnamed: bool) -> Any:
     if isinstance(data, Source | SourceParts):
         return data
     if isinstance(data, str | os.PathLike):
@@ -125,7 +131,7 @@ def _convert(data: Any, label: str, by_index: bool = False) -> Any:
     if is_pandas_plink_array(data):
         return source_of_array(data)
     if is_pandas(data) or isinstance(data, pl.DataFrame | pl.LazyFrame | pl.Series):
-        return source_of_frame(_as_frame(data, "x0", label), label, Settings(), by_index)
+        return source_of_frame(_as_frame(data, "x0", label), label, Settings(), unnamed)
     return _source_of_array(data, label)
 
 
@@ -140,31 +146,3 @@ def _own_column(outcome: Any, sources: Mapping[str, Any]) -> str | None:
         ):
             return name
     return None
-
-
-def _joined_by_number(given: Mapping[str, Any], made: Mapping[str, Any]) -> Iterator[str]:
-    """The pandas inputs whose unnamed integer index stands for ids, and not for row numbers."""
-    numbered = {
-        label: data.index
-        for label, data in given.items()
-        if is_pandas(data) and made[label].ids is None
-    }
-    shuffled = {
-        label: index for label, index in numbered.items() if list(index) != list(range(len(index)))
-    }
-    known = {subject for source in made.values() for subject in source.ids or ()}
-    if not known:
-        alike = len({frozenset(index) for index in numbered.values()}) == 1
-        unique = all(index.is_unique for index in numbered.values())
-        if len(numbered) > 1 and shuffled and unique and (alike or len(shuffled) == len(numbered)):
-            yield from numbered
-        return
-    for label, index in shuffled.items():
-        shared = sum(str(number) in known for number in index)
-        if shared == len(index):
-            yield label
-        elif 2 * shared >= len(index):
-            raise InputError(
-                f"The index of {label} may hold ids or row numbers. Name it (.rename_axis('id')) "
-                "to join by id, or reset it (.reset_index(drop=True)) to join by position."
-            )

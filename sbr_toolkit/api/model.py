@@ -126,6 +126,11 @@ class Model:
         return tables.subject_table(results_of(self, "subjects").cohort)
 
     @property
+    def inputs(self) -> pl.DataFrame:
+        """The columns of inputs.tsv: how each input was read."""
+        return results_of(self, "inputs").inputs
+
+    @property
     def summary(self) -> dict[str, Any]:
         """The figures of summary.json, with the held-out accuracy under `heldout`."""
         return summarise(results_of(self, "summary"))
@@ -149,7 +154,7 @@ class Model:
         min_coverage: float = DEFAULT_MIN_COVERAGE,
         join: str = "inner",
     ) -> np.ndarray:
-        """A prediction for each subject of the first source that has ids, in its order.
+        """A prediction for each row of the first source that has ids, in its order.
 
         A subject whom another source lacks gets NaN, unless `join` is "outer".
         """
@@ -172,9 +177,19 @@ class Model:
         min_coverage: float = DEFAULT_MIN_COVERAGE,
         join: str = "inner",
     ) -> pl.DataFrame:
-        """`id`, `predicted`, `lower`, `upper` and any `sparse`, for the joined subjects."""
-        table, _ = self._predict(sources, covariates, sparse, level, min_coverage, join)
-        return table.drop("set", "observed", "loo")
+        """`id`, `predicted`, `lower`, `upper`, any `sparse`, and the share of features `missing`.
+
+        It has the joined subjects, each as often as the first source has it.
+        """
+        table, order = self._predict(sources, covariates, sparse, level, min_coverage, join)
+        places = {subject: place for place, subject in enumerate(table["id"])}
+        given = set(order)
+        rows = [
+            places[key]
+            for key in [*order, *(key for key in places if key not in given)]
+            if key in places
+        ]
+        return table.drop("set", "observed", "loo")[rows]
 
     def _predict(
         self,
@@ -190,7 +205,7 @@ class Model:
             if isinstance(sources, Mapping):
                 prediction.sources_to_use(self._fitted, sources, sparse, min_coverage)
             done = prediction.predict(job, self._fitted, None, sparse, level, min_coverage)
-        return done.table, done.cohort.first_ids
+        return done.table.with_columns(missing=pl.Series(done.missing)), done.cohort.first_ids
 
     def export(
         self,

@@ -10,8 +10,8 @@ from ..analysis.fitting import posterior_sd
 from ..analysis.plan import check_level
 from ..analysis.prediction import DEFAULT_MIN_COVERAGE, aligned_sources, roles_of, sources_to_use
 from ..backends.composite import cross_gram
-from ..cohort.align import check_coverage
 from ..cohort.covariates import apply_covariates
+from ..cohort.drift import check_coverage
 from ..fitted.results import Results
 from .job import in_given_order, job_of
 
@@ -151,6 +151,7 @@ class ModelPosterior:
                     fit.features,
                     fit.coef,
                     new.positions,
+                    np.ones(len(new.positions)),
                     DEFAULT_MIN_COVERAGE,
                 )
                 cross, norm = cross_gram(new.design, training, new.positions)

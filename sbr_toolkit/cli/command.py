@@ -10,15 +10,18 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Annotated, Any
 
 import typer
 
 from .._errors import InputError
-from .._notices import listening
+from .._notices import listening, recording, warn
 from .interrupts import INTERRUPTED
 from .terminal import Terminal, complain
 
+#: The flags that were given twice, each with the value that is used.
+overridden: ContextVar[list[tuple[str, Any]] | None] = ContextVar("overridden", default=None)
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 _COMMON = {
     "quiet": Annotated[
@@ -45,7 +48,9 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     def wrapper(quiet: bool, debug: bool, **values: Any) -> None:
         _limit_threads(values.get("threads"))
-        with _failures_explained(debug), listening(Terminal(quiet)):
+        with _failures_explained(debug), listening(Terminal(quiet)), recording():
+            for flag, value in overridden.get() or ():
+                warn(f"{flag} is given more than once, and only the last ({value}) is used.")
             for name, group in groups.items():
                 values[name] = group(
                     **{f.name: values.pop(f.name) for f in dataclasses.fields(group)}

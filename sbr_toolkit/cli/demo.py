@@ -2,7 +2,18 @@
 
 import shlex
 
-from .options import DEFAULT_OUT, Data, Genotypes, Machine, Method, NoReport, Out, Seed, Target
+from .options import (
+    DEFAULT_OUT,
+    Data,
+    Extras,
+    Genotypes,
+    Machine,
+    Method,
+    NoReport,
+    Out,
+    Seed,
+    Target,
+)
 from .run import run
 from .terminal import say
 
@@ -30,7 +41,7 @@ def demo(
         Genotypes(),
         Method(),
         machine,
-        folder / "train.txt",
+        Extras([folder / "train.txt"]),
         no_report=no_report,
         out=out,
     )

@@ -4,6 +4,8 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from .command import overridden
+
 _HEADINGS = {
     "Sources": "--snps --mri --clinical --source --kernel --option --atlas --mask",
     "What to predict": "--outcome --all-outcomes --pheno --family --event --covariates --covar",
@@ -30,6 +32,18 @@ _EXAMPLES = {
 
 
 class GroupedHelp(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Also finds the single values given twice, of which the parser keeps the last."""
+        values, _, order = self.make_parser(ctx).parse_args(args=list(args))
+        overridden.set(
+            [
+                (parameter.opts[0], values[parameter.name])
+                for parameter in dict.fromkeys(order)
+                if order.count(parameter) > 1 and not (parameter.multiple or parameter.is_flag)  # type: ignore[attr-defined]
+            ]
+        )
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         if self.name in _EXAMPLES:
             with formatter.section("Example"):

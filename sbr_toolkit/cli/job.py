@@ -8,6 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from .._notices import warn
 from .._settings import parse_size, split_names
 from ..analysis.files import Files
 from ..analysis.job import Job, started
@@ -27,8 +28,8 @@ def source_paths(data: Data) -> dict[str, list[str]]:
     return paths
 
 
-def _listed(path: Path | None) -> list[Path]:
-    return [path] if path else []
+def _listed(paths: Sequence[Path] | None) -> list[Path]:
+    return list(dict.fromkeys(paths or ()))
 
 
 def job_of(
@@ -41,13 +42,16 @@ def job_of(
     paths: dict[str, list[str]] | None = None,
     group: str | None = None,
     files: Sequence[Path] = (),
-    train: Path | None = None,
+    train: Sequence[Path] | None = None,
     **more: Any,
 ) -> AbstractContextManager[Job]:
     """`paths` are the sources to read, if not all. `more` are other fields of the request."""
     target, genotypes, method = target or Target(), genotypes or Genotypes(), method or Method()
     options, paths = settings_of(data.settings), source_paths(data) if paths is None else paths
-    lambdas = dict(pairs(split_names(method.lambdas), "--lambda", "NAME=VALUE"))
+    levels = list(pairs(split_names(method.lambdas), "--lambda", "NAME=VALUE"))
+    lambdas = dict(levels)
+    for name in {name for name, value in levels if lambdas[name] != value}:
+        warn(f"--lambda gives '{name}' twice, and the last ({lambdas[name]}) is used.")
     fields = asdict(machine) | asdict(genotypes) | asdict(method) | more
     fields |= {
         "train": _listed(train),
@@ -70,6 +74,7 @@ def job_of(
     gather = Files(
         paths=paths,
         pheno=_listed(target.pheno),
+        covar=_listed(target.covar),
         shared={**shared, "_memory": parse_size(machine.memory) if machine.memory else None},
         options=options,
         outcome=target.outcome,
@@ -78,4 +83,4 @@ def job_of(
         more=files,
     )
     command = shlex.join(["sbr-toolkit", *sys.argv[1:]])
-    return started(request, gather, command, [*source_paths(data), "pheno"])
+    return started(request, gather, command, [*source_paths(data), "pheno", "covar"])

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .._version import __version__
-from . import demo, evaluate, export, gram, plugins, predict, run, simulate
+from . import check, demo, evaluate, export, gram, plugins, predict, run, simulate
 from .command import command
 from .help import GroupedHelp
 from .interrupts import exit_soon_after_a_signal
@@ -37,6 +37,7 @@ def _root(
 
 
 for _function in (
+    check.check,
     run.run,
     predict.predict,
     evaluate.evaluate,

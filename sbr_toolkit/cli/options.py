@@ -8,6 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import InputError
+from .._notices import warn
+from .._settings import LIST_SETTINGS
 
 DEFAULT_OUT = Path("sbr-out")
 
@@ -33,7 +35,16 @@ def settings_of(items: Sequence[str] | None) -> dict[str, dict[str, Any]]:
             raise InputError(
                 f"--option {key}={value} names no source. Write it as NAME.{key}={value}."
             )
-        options.setdefault(owner, {})[setting] = value
+        own, setting = options.setdefault(owner, {}), setting.replace("-", "_")
+        if setting in own and setting in LIST_SETTINGS:
+            own[setting] = [
+                *([own[setting]] if isinstance(own[setting], str) else own[setting]),
+                value,
+            ]
+            continue
+        if own.get(setting, value) != value:
+            warn(f"--option {key} is given twice, and the last ({value}) is used.")
+        own[setting] = value
     return options
 
 
@@ -42,10 +53,10 @@ Seed = Annotated[int, option("--seed", "S", "The random seed.", min=0)]
 NoReport = Annotated[bool, option("--no-report", None, "Write no report.html.")]
 UseSparse = Annotated[bool, option("--sparse", None, "Use the sparse model.")]
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="The model.sbr that `run` wrote.")]
-Train = Annotated[
-    Path | None, option("--train", "FILE", "The ids to fit on; the others are held out.")
-]
+Paths = list[Path] | None
+Train = Annotated[Paths, option("--train", "FILE", "The ids to fit on; the others are held out.")]
 Many = list[str] | None
+Covar = Annotated[Paths, option("--covar", "FILE", "A table whose every column is a covariate.")]
 
 
 @dataclass
@@ -66,21 +77,23 @@ class Data:
     mask: Annotated[Path | None, option("--mask", "FILE", "Use only the voxels in this mask.")] = (
         None
     )
-    keep: Annotated[Path | None, option("--keep", "FILE", "Use only these subjects.")] = None
-    remove: Annotated[Path | None, option("--remove", "FILE", "Leave out these subjects.")] = None
+    keep: Annotated[Paths, option("--keep", "FILE", "Use only these subjects.")] = None
+    remove: Annotated[Paths, option("--remove", "FILE", "Leave out these subjects.")] = None
     id_column: Annotated[
         str | None, option("--id-column", "C", "The column of ids, in tables that have it.")
     ] = None
-    drop: Annotated[Many, option("--drop", "A,B", "Columns to leave out.")] = None
+    drop: Annotated[Many, option("--drop", "A,B", "Columns to leave out; * is a wildcard.")] = None
     categorical: Annotated[
         Many, option("--categorical", "A,B", "Columns whose numbers are levels.")
     ] = None
-    missing: Annotated[Many, option("--missing", "X,Y", "More codes that mean missing.")] = None
-    where: Annotated[Many, option("--where", "C=V", "Use only the rows where column C is V.")] = (
-        None
-    )
+    missing: Annotated[
+        Many, option("--missing", "X,Y", "More codes that mean missing; COLUMN=X for one column.")
+    ] = None
+    where: Annotated[
+        Many, option("--where", "C=V", "Use only these rows; also !=, <, <=, > and >=.")
+    ] = None
     duplicates: Annotated[
-        str, option("--duplicates", "error|drop|first", "For an id with rows that differ.")
+        str, option("--duplicates", "error|drop|first|mean", "For an id with rows that differ.")
     ] = "error"
     join: Annotated[
         str, option("--join", "inner|outer", "outer keeps a subject whom a source lacks.")
@@ -92,18 +105,17 @@ class Target:
     outcome: Annotated[
         str | None, option("--outcome", "COLUMN", "The outcome, in --pheno or a table.")
     ] = None
-    pheno: Annotated[
-        Path | None, option("--pheno", "FILE", "A table of outcomes and covariates.")
-    ] = None
+    pheno: Annotated[Paths, option("--pheno", "FILE", "A table of outcomes and covariates.")] = None
     covariates: Annotated[
         Many, option("--covariates", "A,B", "Columns to fit without shrinkage.")
     ] = None
+    covar: Covar = None
 
 
 @dataclass
 class Genotypes:
-    extract: Annotated[Path | None, option("--extract", "FILE", "Use only these variants.")] = None
-    exclude: Annotated[Path | None, option("--exclude", "FILE", "Leave out these variants.")] = None
+    extract: Annotated[Paths, option("--extract", "FILE", "Use only these variants.")] = None
+    exclude: Annotated[Paths, option("--exclude", "FILE", "Leave out these variants.")] = None
     snp_scale: Annotated[
         str, option("--snp-scale", "hwe|sd|none", "What each SNP is divided by.")
     ] = "hwe"
@@ -145,6 +157,19 @@ class Method:
     xi: Annotated[float | None, option("--xi", "X", "The penalty of pcr.")] = None
     path: Annotated[bool, option("--path", None, "Write path.tsv, from sparse to dense.")] = False
     level: Annotated[float, option("--level", "SHARE", "The level of the intervals.")] = 0.95
+
+
+@dataclass
+class Extras:
+    """What only `run` takes."""
+
+    train: Train = None
+    intervals: Annotated[
+        str, option("--intervals", "loo|posterior", "How held-out intervals are made.")
+    ] = "loo"
+    posterior_sd: Annotated[bool, option("--posterior-sd", None, "Add each coefficient's sd.")] = (
+        False
+    )
 
 
 @dataclass

@@ -1,12 +1,23 @@
 """`sbr-toolkit predict`."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated
 
 from .._errors import counted
-from .._notices import note, recording
-from .options import DEFAULT_OUT, Data, Machine, ModelPath, NoReport, Out, Target, UseSparse, option
+from .._notices import note, ongoing_record
+from .options import (
+    DEFAULT_OUT,
+    Covar,
+    Data,
+    Machine,
+    ModelPath,
+    NoReport,
+    Out,
+    Paths,
+    Target,
+    UseSparse,
+    option,
+)
 from .terminal import say
 
 
@@ -19,8 +30,9 @@ def predict(
         option("--outcome", "COLUMN", "Score against this column; by default the model's."),
     ] = None,
     pheno: Annotated[
-        Path | None, option("--pheno", "FILE", "A table with the covariates, or the outcome.")
+        Paths, option("--pheno", "FILE", "A table with the covariates, or the outcome.")
     ] = None,
+    covar: Covar = None,
     sparse: UseSparse = False,
     level: Annotated[
         float | None, option("--level", "SHARE", "The intervals' level; by default the model's.")
@@ -39,7 +51,7 @@ def predict(
     from .job import job_of, source_paths
     from .results import show_accuracy
 
-    with recording():
+    with ongoing_record():
         model, given = read_model(model_path), source_paths(data)
         if model.outcome_codes:
             note(
@@ -52,7 +64,9 @@ def predict(
             for name in prediction.sources_to_use(model, given, sparse, min_coverage)
         }
         with (
-            job_of(data, machine, Target(pheno=pheno), paths=paths, files=[model_path]) as job,
+            job_of(
+                data, machine, Target(pheno=pheno, covar=covar), paths=paths, files=[model_path]
+            ) as job,
             staging(out) as stage,
         ):
             done = prediction.predict(job, model, outcome, sparse, level, min_coverage)

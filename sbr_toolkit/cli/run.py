@@ -1,19 +1,18 @@
 """`sbr-toolkit run`."""
 
 import time
-from typing import Annotated, Any
+from dataclasses import asdict
 
 from .options import (
     DEFAULT_OUT,
     Data,
+    Extras,
     Genotypes,
     Machine,
     Method,
     NoReport,
     Out,
     Target,
-    Train,
-    option,
 )
 from .terminal import say
 
@@ -24,13 +23,7 @@ def run(
     genotypes: Genotypes,
     method: Method,
     machine: Machine,
-    train: Train = None,
-    intervals: Annotated[
-        str, option("--intervals", "loo|posterior", "How held-out intervals are made.")
-    ] = "loo",
-    posterior_sd: Annotated[
-        bool, option("--posterior-sd", None, "Add each coefficient's sd.")
-    ] = False,
+    extras: Extras,
     no_report: NoReport = False,
     out: Out = DEFAULT_OUT,
 ) -> None:
@@ -43,9 +36,8 @@ def run(
     from .job import job_of
     from .results import show_fit
 
-    more: dict[str, Any] = {"train": train, "intervals": intervals, "posterior_sd": posterior_sd}
     with (
-        job_of(data, machine, target, genotypes, method, **more) as job,
+        job_of(data, machine, target, genotypes, method, **asdict(extras)) as job,
         staging(out, outdated=("report.html", "path.tsv")) as stage,
     ):
         summary = write_fit(stage, fit(job, Roles()), not no_report, started)

@@ -12,12 +12,13 @@ from ..backends.base import Backend
 from ..backends.composite import StackedDesign, padded
 from ..backends.design import Columns, Design
 from ..backends.threads import spans
-from ..sources.base import Part, Request, Source
+from ..readers.tables.source import TableSource
+from ..sources.base import Moments, Part, Request, Source
 from ..sources.features import FeatureSet
 from ..sources.genotypes import GenotypeSource
-from ..sources.variants import match_variants, named_apart
-
-_WARN_BELOW = 0.98
+from ..sources.variants import named_apart
+from .drift import warn_of_drift, warn_of_near_names
+from .matching import match_variants
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,12 @@ class Aligned:
     design: Design
     #: For each column of the design, the model's feature.
     positions: np.ndarray
+    #: For each column, the share of the source's subjects that have a value.
+    observed: np.ndarray
+    #: For each subject, how many of the model's features are absent or missing.
+    missing: np.ndarray
+    #: How many missing values the training mean stands in for.
+    filled: int
 
 
 def align(name: str, parts: Sequence[Part], features: FeatureSet, backend: Backend) -> Aligned:
@@ -42,25 +49,57 @@ def align(name: str, parts: Sequence[Part], features: FeatureSet, backend: Backe
     match = _match_genotypes if features.kind.has_alleles else _match_names
     wanted, found, swapped = match(name, sources, features)
 
+    tables = [source for source, _ in parts if isinstance(source, TableSource)]
+    if tables and features.kind.measured and name != "covariates":
+        offered = [table.table.names[j] for table in tables for j in table.value_columns]
+        warn_of_near_names(listing(t.described_as for t in tables), features, wanted, offered)
     # A swapped variant's count is 2 − x, which is the same as mirroring its centre and scale.
     fill, center, scale = features.fill[wanted], features.center[wanted], features.scale[wanted]
     fill[swapped], center[swapped] = 2 - fill[swapped], 2 - center[swapped]
     scale[swapped] *= -1
     designs, offset, missing = [], 0, 0
+    moments, observed = Moments(*np.zeros((3, len(wanted)))), np.zeros(len(wanted))
+    by_subject = np.full(n_subjects, float(len(features)))
     for source, (_, rows) in zip(sources, parts, strict=True):
         own = slice(*np.searchsorted(found, [offset, offset + source.shape[1]]))
         columns = Columns(found[own] - offset, fill[own], center[own], scale[own])
         present, offset = rows[rows >= 0], offset + source.shape[1]
         designs.append(padded(source.make_design(present, columns, backend), rows >= 0))
         for span in spans(len(columns.places) if len(present) else 0, 1 << 19):
-            observed = source.column_moments(present, columns.places[span], backend).seen
-            missing += int((len(present) - observed).sum())
+            found_moments = source.column_moments(present, columns.places[span], backend)
+            for whole, values in zip(moments, found_moments, strict=True):
+                whole[own][span] = values
+        observed[own] = moments.seen[own] / max(len(present), 1)
+        missing += int((len(present) - moments.seen[own]).sum())
+        gappy = columns.places[observed[own] < 1]
+        by_subject[rows >= 0] -= len(columns.places) - _gaps_by_row(source, present, gappy, backend)
+    warn_of_drift(
+        listing(source.described_as for source in sources), features, wanted, swapped, moments
+    )
     note(
         f"{name}: matched {len(wanted):,} of {counted(len(features), 'feature')}. The training "
         f"mean stands in for {len(features) - len(wanted):,} absent features and "
         f"{counted(missing, 'missing value')}."
     )
-    return Aligned(StackedDesign(designs, n_subjects, backend), wanted)
+    return Aligned(
+        StackedDesign(designs, n_subjects, backend), wanted, observed, by_subject, missing
+    )
+
+
+def _gaps_by_row(
+    source: Source, rows: np.ndarray, columns: np.ndarray, backend: Backend
+) -> np.ndarray:
+    """A row's sum with its gaps filled by 1, less its sum with them filled by 0."""
+    if not len(columns) or not len(rows):
+        return np.zeros(len(rows))
+    zeros, ones = np.zeros(len(columns)), np.ones(len(columns))
+    high, low = (
+        source.make_design(rows, Columns(columns, fill, zeros, ones), backend).matvec(
+            backend.asarray(ones)
+        )
+        for fill in (ones, zeros)
+    )
+    return np.rint(backend.to_host(high - low))
 
 
 Match = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -74,6 +113,23 @@ def _match_genotypes(name: str, sources: Sequence[Source], features: FeatureSet)
             f"{name}: {match.by_position:,} variants matched by position, "
             f"{int(match.swapped.sum()):,} had swapped alleles and {match.other_strand:,} were on "
             "the other strand."
+        )
+    if match.moved:
+        warn(
+            f"{name}: {counted(match.moved, 'variant')} matched by id but not by chromosome and "
+            "position. "
+            + (
+                "The model's places are in the cohort under other ids, so the places decide."
+                if match.renumbered
+                else "The ids decide, which is right for another genome build, and wrong if "
+                "the ids only number the markers."
+            )
+        )
+    if match.mirrored:
+        warn(
+            f"{name}: left {counted(match.mirrored, 'indel')} unmatched. Each has another id in "
+            "the cohort and its alleles swapped, so an insertion may be a deletion there. Give "
+            "them the model's ids to use them."
         )
     if match.ambiguous:
         warn(
@@ -100,38 +156,3 @@ def _match_names(name: str, sources: Sequence[Source], features: FeatureSet) -> 
         raise InputError(f"'{name}' ({sources[0].described_as}) has {repeated} twice. Remove one.")
     wanted, found = (pairs[side].to_numpy().astype(np.int64) for side in ("wanted", "found"))
     return wanted, found, np.zeros(len(pairs), bool)
-
-
-def check_coverage(
-    name: str, label: str, features: FeatureSet, coef: np.ndarray, matched: np.ndarray, least: float
-) -> float:
-    """The share of Σβ² that the matched features carry. Warns, or refuses, when it is low."""
-    lost = coef**2
-    total = lost.sum()
-    lost[matched] = 0
-    coverage = float(1 - lost.sum() / total) if total else 1.0
-    if coverage >= max(_WARN_BELOW, least):
-        return coverage
-    group = features.kind.grouped_by
-    losses = (
-        features.table.select(pl.col(group).cast(pl.String), share=pl.Series(lost / total))
-        .filter(pl.col("share") > 0)
-        .group_by(group, maintain_order=True)
-        .sum()
-        .sort("share", descending=True, maintain_order=True)
-    )
-    where = listing((f"{key} ({share:.1%})" for key, share in losses.head(50).iter_rows()), 8)
-    message = (
-        f"{label} has features for only {coverage:.1%} of the model's '{name}' (by Σβ²). "
-        f"Absent, by {group}: {where}."
-    )
-    if coverage >= least:
-        warn(message)
-        return coverage
-    cause = (
-        "the genome build is the model's" if group == "chromosome" else "the names are the model's"
-    )
-    raise InputError(
-        f"{message} Check that {cause} and that no file is missing, or accept this with "
-        f"--min-coverage {np.floor(coverage * 100) / 100:g}."
-    )

@@ -1,21 +1,23 @@
 """Assembling the inputs into one cohort, with an account of every id."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._errors import InputError, counted, listing
+from .._errors import InputError
 from .._notices import note, warn
 from ..readers.tables.source import TableSource
 from ..sources.base import Part, Source, SourceParts, parts_of
 from . import joining
 from . import outcome as outcomes
 from .columns import covariates_of, feature_parts
-from .joining import Input
+from .inputs import Column, Input, column_names, columns_named, require_column
+from .keys import choose_keys
 from .outcome import Outcome
+from .roles import NoOutcome, check_agreement, choose_covariates, choose_outcome
 from .selection import Roles, select_subjects, training_subjects
+from .telling import tell_of_codes, tell_of_exclusions, warn_of_idle_tables
 
 
 @dataclass
@@ -30,10 +32,12 @@ class Cohort:
     excluded: dict[str, str]
     #: Each subject's FID and IID, as PLINK's files need them.
     pedigree: list[tuple[str, str]]
-    #: The subjects of the first input with ids, in its order.
+    #: The subject of each row of the first input with ids.
     first_ids: list[str]
     groups: list[str | None] | None = None
-    inputs: list[Source] = field(default_factory=list)
+    inputs: list[Input] = field(default_factory=list)
+    #: The columns that are the outcome, a covariate or the group.
+    roles: list[tuple[Column, str]] = field(default_factory=list)
 
     @property
     def test(self) -> np.ndarray:
@@ -41,79 +45,113 @@ class Cohort:
 
 
 def assemble(
-    sources: Mapping[str, Source | SourceParts], side: Sequence[TableSource], roles: Roles
+    sources: Mapping[str, Source | SourceParts],
+    side: Sequence[TableSource],
+    roles: Roles,
+    covar: Sequence[TableSource] = (),
 ) -> Cohort:
-    """Join the sources by id. `side` tables supply an outcome, covariates or groups only."""
-    if not sources and not side:
+    """Join the sources by id. `side` and `covar` tables supply no features."""
+    if not sources and not side and not covar:
         raise InputError(
             "No source was given. Give --snps, --mri, --clinical or --source NAME=PATH."
         )
     inputs = [Input(name, part, True) for name in sources for part in parts_of(sources[name])]
     inputs += [Input("pheno", table, False) for table in side]
-    joining.identify(inputs)
-    lists = [*roles.train, *roles.keep, *roles.remove]
-    paired = joining.assign_keys(inputs, lists)
+    inputs += [Input("covar", table, False) for table in covar]
+    choose_keys(inputs)
+    paired = joining.assign_keys(inputs, [*roles.train, *roles.keep, *roles.remove])
     joining.check_overlap(inputs, roles.join == "outer")
-
-    taken = [*roles.covariates, *([roles.group] if roles.group else [])]
-    covariates = [
-        outcomes.require_column(name, "--covariates", inputs)[0] for name in roles.covariates
-    ]
+    covariates = choose_covariates(roles.covariates, inputs, roles.predicting)
     by_family = (roles.group or "").upper() == "FID" and any(i.source.family_ids for i in inputs)
-    group = None
-    if roles.group and not by_family:
-        group = outcomes.require_column(roles.group, "--group", inputs)[0]
-    chosen = None
-    if roles.outcome_use != "none":
-        chosen = outcomes.choose_outcome(
-            roles.outcome, inputs, taken, roles.outcome_use == "optional"
-        )
-    if chosen and any(chosen[0].name == column.name for column in covariates):
-        raise InputError(
-            f"'{chosen[0].name}' is the outcome and a covariate. Take it out of --covariates."
-        )
-    special = [*covariates, *([group] if group else []), *([chosen[0]] if chosen else [])]
-
+    group = (
+        [] if by_family or not roles.group else require_column(roles.group, "--group", inputs)[:1]
+    )
+    chosen = _outcome_column(roles, inputs, covariates, group)
+    special = [*covariates, *group, *(chosen[:1] if chosen else [])]
     ids, excluded = select_subjects(inputs, roles, paired, special)
+    outcome = _outcome(chosen, inputs, ids, roles) if chosen else None
+    train = training_subjects(ids, outcome, roles, paired, excluded)
+    if outcome and not roles.predicting:
+        outcomes.warn_of_outliers(outcome, ids, train)
+    tell_of_exclusions(ids, excluded, chosen and chosen[0], roles)
+    tell_of_codes(inputs, chosen and chosen[0], roles.predicting)
+    warn_of_idle_tables(inputs, special)
+    pedigree = _pedigree(inputs, ids)
+    # PLINK's FID of 0 means no family.
+    groups = [None if family == "0" else family for family, _ in pedigree] if by_family else None
+    for column in group:
+        keys = column.table.keys(column.place)
+        groups = [keys[row] if row >= 0 else None for row in column.input.row_index(ids)]
+    anchor = joining.anchor_of(inputs)
+    return Cohort(
+        ids=ids,
+        covariates=covariates_of(covariates, ids),
+        sources=feature_parts(
+            inputs, [] if roles.predicting else special, ids, not roles.predicting
+        ),
+        outcome=outcome,
+        train=train,
+        excluded=excluded,
+        pedigree=pedigree,
+        first_ids=_row_by_row(anchor),
+        groups=groups,
+        inputs=inputs,
+        roles=[
+            *((column, "covariate") for column in covariates),
+            *((column, "group") for column in group),
+            *([(chosen[0], "outcome")] if chosen else []),
+        ],
+    )
+
+
+def _row_by_row(anchor: Input) -> list[str]:
+    source = anchor.source
+    passes = source.passes if isinstance(source, TableSource) else [True] * len(anchor.keys)
+    return [key for key, passed in zip(anchor.keys, passes, strict=True) if passed]
+
+
+def _outcome_column(
+    roles: Roles, inputs: Sequence[Input], covariates: Sequence[Column], group: Sequence[Column]
+) -> tuple[Column, Column | None] | None:
+    if roles.outcome_use == "none":
+        return None
+    among = [item for item in inputs if not (roles.outcome_is_a_feature and item.required)]
     try:
-        outcome = outcomes.read_outcome(chosen[0], ids, roles.classes) if chosen else None
+        chosen = choose_outcome(
+            roles.outcome, among, [*covariates, *group], roles.outcome_use == "optional"
+        )
+    except NoOutcome as error:
+        if roles.outcome_use != "sought":
+            raise
+        warn(f"`run` would stop here. {error.for_commands}")
+        return None
+    if chosen and any(map(chosen[0].stands_for, covariates)):
+        raise InputError(
+            f"'{chosen[0].name}' is the outcome and a covariate. Take it out of --covariates or "
+            "--covar."
+        )
+    return chosen
+
+
+def _outcome(
+    chosen: tuple[Column, Column | None], inputs: Sequence[Input], ids: list[str], roles: Roles
+) -> Outcome | None:
+    column, rival = chosen
+    try:
+        outcome = outcomes.read_outcome(column, ids, roles.classes, roles.predicting)
     except InputError as error:
         if roles.outcome_use != "optional":
             raise
         warn(f"The predictions are not scored. {error.for_commands}")
-        outcome = None
-    if outcome and chosen and chosen[1]:
-        outcomes.check_agreement(outcome, chosen[1], ids, outcomes.column_names(inputs))
-    if outcome:
-        _announce(outcome)
-    train = training_subjects(ids, outcome, roles, paired, excluded)
-    if excluded:
-        reasons = listing(
-            (f"{n:,} {why}" for why, n in Counter(excluded.values()).most_common()), 4
-        )
-        note(f"Joined {counted(len(ids), 'subject')}; left out {reasons}.")
-
-    covariate_parts = covariates_of(covariates, ids)
-    pedigree = _pedigree(inputs, ids)
-    # PLINK's FID of 0 means no family.
-    groups = [None if family == "0" else family for family, _ in pedigree] if by_family else None
-    if group:
-        keys = group.table.keys(group.place)
-        groups = [keys[row] if row >= 0 else None for row in joining.row_index(group.input, ids)]
-    parts = feature_parts(inputs, special, ids, not roles.predicting)
-    anchor = next((item for item in inputs if item.source.ids is not None), inputs[0])
-    return Cohort(
-        ids,
-        parts,
-        covariate_parts,
-        outcome,
-        train,
-        excluded,
-        pedigree,
-        list(anchor.rows),
-        groups,
-        [item.source for item in inputs],
-    )
+        return None
+    for other in columns_named(column.name, [item for item in inputs if item.owner == "pheno"]):
+        if other != column and other.stands_for(column):
+            more = outcomes.read_outcome(other, ids, outcome.classes, roles.predicting)
+            outcome = outcomes.completed(outcome, more, ids)
+    if rival:
+        check_agreement(outcome, rival, ids, column_names(inputs))
+    _announce(outcome)
+    return outcome
 
 
 def _announce(outcome: Outcome) -> None:

@@ -9,23 +9,21 @@ from .._notices import warn
 from ..readers.tables.cells import EMPTY, WORD
 from ..readers.tables.source import TableSource
 from ..sources.base import Part
-from . import joining
-from .joining import Input
-from .outcome import Column
+from .inputs import Column, Input
 
 
 def covariates_of(covariates: Sequence[Column], ids: list[str]) -> list[Part]:
     parts = []
     for column in {column.name: column for column in covariates}.values():
         assert isinstance(column.input.source, TableSource)
-        rows = joining.row_index(column.input, ids)
+        rows = column.input.row_index(ids)
         absent = np.count_nonzero((rows < 0) | (column.table.states[rows, column.place] == EMPTY))
         if absent:
             warn(
                 f"The covariate '{column.name}' is missing for {counted(int(absent), 'subject')}: "
                 "the training mean stands in."
             )
-        parts.append(Part(column.input.source.only([column.place]), rows))
+        parts.append(Part(column.input.source.only(column.place), rows))
     return parts
 
 
@@ -37,12 +35,16 @@ def feature_parts(
     for item in inputs:
         if not item.required:
             continue
-        source, rows = item.source, joining.row_index(item, ids)
+        source, rows = item.source, item.row_index(ids)
         earlier = parts.setdefault(item.owner, [])
         if isinstance(source, TableSource):
-            found = (source.table.find(column.name) for column in special)
-            source = source.without(index for index in found if index is not None)
-            source = source.without(_repeated_columns(source, rows, earlier, ids))
+            source = source.without(
+                _with_another_role(item, source, special, ids), "has another role"
+            )
+            source = source.without(
+                _repeated_columns(source, rows, earlier, ids), "is in an earlier file too"
+            )
+            item.source = source
             if drop_empty and not source.value_columns:
                 continue
         earlier.append(Part(source, rows))
@@ -55,6 +57,26 @@ def feature_parts(
     if empty:
         warn(f"'{listing(empty)}' has no column left to be a feature, so it is not a source.")
     return {name: own for name, own in parts.items() if own}
+
+
+def _with_another_role(
+    item: Input, source: TableSource, special: Sequence[Column], ids: list[str]
+) -> list[int]:
+    found = []
+    for column in special:
+        place = source.table.find(column.name)
+        if place is None or place in source.withheld or not column.stands_for(Column(item, place)):
+            continue
+        found.append(place)
+        mine = source.table.numbers[item.row_index(ids), place]
+        rows = column.input.row_index(ids)
+        differs = np.abs(mine - column.table.numbers[rows, column.place]) > 1e-5 * np.abs(mine)
+        if (differs & (rows >= 0) & (item.row_index(ids) >= 0)).any():
+            warn(
+                f"'{column.name}' is taken from {column.table.label}. The column of that name in "
+                f"{item.label} differs from it, and is left out. Rename it to use it as a feature."
+            )
+    return found
 
 
 def _repeated_columns(

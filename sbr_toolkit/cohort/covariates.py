@@ -10,7 +10,8 @@ from ..backends.base import Backend
 from ..sources.base import Part
 from ..sources.features import FeatureSet, indicator_names
 from .align import align
-from .prepare import Preparation, load, prepare
+from .filters import Preparation
+from .prepare import load, prepare
 
 
 def _with_intercept(values: np.ndarray, intercept: bool) -> np.ndarray:
@@ -89,7 +90,13 @@ def apply_covariates(
 ) -> np.ndarray:
     """Z for a new cohort."""
     values = np.zeros((n_subjects, len(features) if features else 0))
-    if features:
+    given = {part.source.table.names[part.source.value_columns[0]].casefold() for part in parts}  # type: ignore[attr-defined]
+    if absent := [name for name in covariate_columns(features) if name.casefold() not in given]:
+        warn(
+            f"The model's covariate {listing(absent)} is in no input, so it stands at its training "
+            "mean for everyone. To use it, give its table with --pheno."
+        )
+    if features and parts:
         with recording(silent=True) as said:
             aligned = align("covariates", parts, features, backend)
         for message in said.warnings:

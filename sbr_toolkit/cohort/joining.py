@@ -1,56 +1,13 @@
 """Matching the rows of every input to subjects, by id."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-
-import numpy as np
 
 from .._errors import InputError, counted, listing
-from .._notices import note, warn
+from .._notices import warn
 from ..readers.tables.lists import IdList
 from ..readers.tables.source import TableSource
-from ..sources.base import Source
-
-
-@dataclass
-class Input:
-    """One file's part in the join."""
-
-    owner: str
-    source: Source
-    #: Whether a subject must be in it. Files that only supply an outcome need not have everyone.
-    required: bool
-    keys: list[str] = field(default_factory=list)
-    #: The rows of each subject.
-    rows: dict[str, list[int]] = field(default_factory=dict)
-
-    @property
-    def label(self) -> str:
-        return self.source.described_as
-
-
-def identify(inputs: Sequence[Input]) -> None:
-    """Choose each table's id column by the ids of the other inputs."""
-    tables = [item for item in inputs if isinstance(item.source, TableSource) and item.source.ids]
-    fixed = {
-        i for item in inputs if all(item is not t for t in tables) for i in item.source.ids or ()
-    }
-    for item in tables:
-        assert isinstance(item.source, TableSource)
-        known = fixed or {
-            i for other in tables if other is not item for i in other.source.ids or ()
-        }
-        item.source = source = item.source.identified(known)
-        if source.id_columns:
-            names = [source.table.names[column] for column in source.id_columns]
-            if names[-1] in known and names[-1] not in (source.ids or ()):
-                raise InputError(
-                    f"{item.label} has no header: its first row is the subject {names[-1]}. Add a "
-                    "line of column names."
-                )
-            note(f"{item.label}: subjects are named by the column '{names[-1]}'.")
+from .inputs import Input, loosely
 
 
 def assign_keys(inputs: Sequence[Input], lists: Sequence[IdList]) -> bool:
@@ -70,7 +27,7 @@ def assign_keys(inputs: Sequence[Input], lists: Sequence[IdList]) -> bool:
             )
     for item, holder in zip(named, holders, strict=True):
         item.keys = keys_of(holder, shared is not None)
-    anchor = named[0] if named else inputs[0]
+    anchor = anchor_of(inputs)
     anchor.keys = anchor.keys if named else [str(row) for row in range(anchor.source.subject_count)]
     for listed in lists:
         if listed.mask is not None:
@@ -92,6 +49,11 @@ def assign_keys(inputs: Sequence[Input], lists: Sequence[IdList]) -> bool:
             warn(f"{item.label}: {counted(len(blank), 'row')} without an id left out.")
         item.rows = dict(rows)
     return shared is not None
+
+
+def anchor_of(inputs: Sequence[Input]) -> Input:
+    """The input whose order the others follow, and predictions too."""
+    return next((item for item in inputs if item.source.ids is not None), inputs[0])
 
 
 def _follow(item: Input, anchor: Input, named: Sequence[Input]) -> None:
@@ -121,20 +83,18 @@ def keys_of(holder: IdList, paired: bool) -> list[str]:
     return [f"{f} {i}" if i else "" for f, i in zip(holder.family_ids, holder.ids, strict=True)]
 
 
-def _loosely(key: str) -> str:
-    return re.sub(r"^sub|[\W_]|(?<!\d)0+(?=\d)", "", key.lower().removesuffix(".0"))
-
-
 def check_overlap(inputs: Sequence[Input], outer: bool) -> None:
     """Refuse an input whose ids hardly occur elsewhere, and warn of ids that nearly match."""
     for place, item in enumerate(inputs[1:], start=1):
         others = [other for other in inputs if other is not item] if outer else inputs[:place]
+        if not item.rows:
+            continue
         elsewhere = dict.fromkeys(key for other in others for key in other.rows)
         mine = [key for key in item.rows if key not in elsewhere]
         theirs = [key for key in elsewhere if key not in item.rows]
         shared, fewest = len(item.rows) - len(mine), min(len(item.rows), len(elsewhere))
-        loose = {_loosely(key): key for key in theirs}
-        near = [(key, loose[_loosely(key)]) for key in mine if _loosely(key) in loose]
+        loose = {loosely(key): key for key in theirs}
+        near = [(key, loose[loosely(key)]) for key in mine if loosely(key) in loose]
         if shared and 2 * shared >= fewest and not near:
             continue
         if near:
@@ -164,51 +124,3 @@ def _remedy(item: Input, others: Sequence[Input]) -> str:
         f"(NAME is {owners}; the group in brackets becomes the id), or name another column with "
         "--id-column."
     )
-
-
-def settle_repeats(
-    item: Input, subjects: Sequence[str], columns: list[int], rule: str
-) -> list[str]:
-    """Subjects whose rows conflict and who must go. All others use their first row."""
-    source = item.source
-    repeated = [key for key in subjects if len(item.rows.get(key, ())) > 1]
-    conflicts: dict[str, int | None] = {}
-    for key in repeated:
-        if not isinstance(source, TableSource):
-            conflicts[key] = None
-        elif (column := source.differing_column(item.rows[key], columns)) is not None:
-            conflicts[key] = column
-    if len(repeated) > len(conflicts):
-        note(
-            f"{item.label}: {len(repeated) - len(conflicts):,} ids repeat with equal rows, and "
-            "count once."
-        )
-    if not conflicts:
-        return []
-    who = f"{counted(len(conflicts), 'id')} ({listing(conflicts)})"
-    summary = f"{item.label} has rows that differ for {who}"
-    if rule != "error":
-        warn(
-            f"{summary}: "
-            f"{'the first row of each is used' if rule == 'first' else 'they are left out'}."
-        )
-        return list(conflicts) if rule == "drop" else []
-    key, column = next(iter(conflicts.items()))
-    place, condition = f"rows {listing(row + 1 for row in item.rows[key])}", "VISCODE=bl"
-    if isinstance(source, TableSource) and column is not None:
-        table = source.table
-        lines = listing(table.lines[item.rows[key]])
-        place = f"{table.row_word}s {lines}, column '{table.names[column]}'"
-        visit = next(
-            (j for j in columns if re.search("vis|ses|wave|time", table.names[j], re.I)), None
-        )
-        if visit is not None:
-            condition = f"{table.names[visit]}={table.cells(visit)[item.rows[key][0]]}"
-    raise InputError(
-        f"{summary}; see {place}. Choose one visit, as in --where {condition}, or use "
-        "--duplicates first or --duplicates drop."
-    )
-
-
-def row_index(item: Input, subjects: Sequence[str]) -> np.ndarray:
-    return np.array([item.rows.get(key, (-1,))[0] for key in subjects], np.int64)

@@ -1,21 +1,19 @@
-"""Finding the outcome among the inputs, and reading its values."""
+"""Reading an outcome's values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import InputError, counted, listing, suggestion
-from .._notices import note, warn
+from .._errors import InputError, counted, listing
+from .._notices import warn
 from ..readers.tables import kinds
-from ..readers.tables.cells import EMPTY
 from ..readers.tables.source import TableSource
-from ..readers.tables.table import Table, fold, key_of
-from .joining import Input, row_index
+from ..readers.tables.table import fold, key_of
+from .inputs import Column
 
 FEWEST_SUBJECTS = 10
-_USUAL_NAMES = ("y", "outcome", "pheno", "phenotype")
+_CASE_CONTROL = {"control": 0.0, "case": 1.0}
 _NEGATIVE_WORDS = {
     "control",
     "controls",
@@ -27,18 +25,6 @@ _NEGATIVE_WORDS = {
     "unaffected",
     "no",
 }
-
-
-class Column(NamedTuple):
-    """A column of one input. The phenotype of a genotype file is a table of its own."""
-
-    input: Input
-    table: Table
-    place: int
-
-    @property
-    def name(self) -> str:
-        return self.table.names[self.place]
 
 
 @dataclass(frozen=True)
@@ -53,106 +39,14 @@ class Outcome:
     codes: tuple[str, ...] = ()
 
 
-def tables_of(inputs: Sequence[Input]) -> list[tuple[Input, TableSource]]:
-    """The tables among the inputs, --pheno first."""
-    ordered = sorted(inputs, key=lambda item: item.required)
-    return [(item, item.source) for item in ordered if isinstance(item.source, TableSource)]
-
-
-def columns_named(name: str, inputs: Sequence[Input]) -> list[Column]:
-    return [
-        Column(item, source.table, index)
-        for item, source in tables_of(inputs)
-        if (index := source.table.find(name)) is not None and index not in source.id_columns
-    ]
-
-
-def column_names(inputs: Sequence[Input]) -> list[str]:
-    return [
-        source.table.names[index]
-        for _, source in tables_of(inputs)
-        for index in range(len(source.table.names))
-        if index not in source.id_columns
-    ]
-
-
-def require_column(name: str, option: str, inputs: Sequence[Input]) -> list[Column]:
-    found = columns_named(name, inputs)
-    if not found:
-        labels = listing(item.label for item, _ in tables_of(inputs))
-        remedy = suggestion(name, column_names(inputs)) or "Give its table with --pheno."
-        raise InputError(f"{option} '{name}' is not a column of {labels or 'any input'}. {remedy}")
-    return found
-
-
-def _file_phenotype(inputs: Sequence[Input]) -> Column | None:
-    for item in inputs:
-        if item.source.embedded_phenotype:
-            label = item.label.removesuffix(".bed") + ".fam" * item.label.endswith(".bed")
-            table = Table.of_text(
-                label, "phenotype", item.source.embedded_phenotype, True
-            ).without_codes([])
-            # PLINK writes 0 or −9 for everyone when there is no phenotype.
-            if ((table.states != EMPTY) & (table.numbers != 0)).any():
-                return Column(item, table, 0)
-    return None
-
-
-def choose_outcome(
-    name: str | None, inputs: Sequence[Input], taken: Sequence[str], optional: bool
-) -> tuple[Column, Column | None] | None:
-    """The outcome's column, and a .fam phenotype that it must agree with.
-
-    `taken` are columns with another role. With `optional`, only `name` is sought.
-    """
-    embedded = _file_phenotype(inputs)
-    if name is not None:
-        if found := columns_named(name, inputs):
-            return found[0], None
-        if embedded and fold(name) == embedded.name:
-            return embedded, None
-        return None if optional else (require_column(name, "--outcome", inputs)[0], None)
-
-    if optional:
-        return None
-    busy = {fold(other) for other in taken}
-    offered = [
-        Column(item, source.table, index)
-        for item, source in tables_of(inputs)
-        if not item.required
-        for index in source.value_columns
-        if fold(source.table.names[index]) not in busy and not source.is_bookkeeping(index)
-    ]
-    if len(offered) == 1:
-        return offered[0], None
-    usual = [found[0] for usual in _USUAL_NAMES if (found := columns_named(usual, inputs))]
-    if len(usual) == 1:
-        return usual[0], embedded
-    if not usual and embedded:
-        if offered:
-            warn(
-                f"{offered[0].input.label} has several columns "
-                f"({listing(c.name for c in offered)}) and none was named, so the outcome is from "
-                f"{embedded.table.label}. --outcome picks one."
-            )
-        return embedded, None
-    choices = listing([c.name for c in usual] or column_names(inputs), 15)
-    problem = "Several columns could be the outcome" if usual else "No outcome was found"
-    raise InputError(
-        f"{problem} in {listing(item.label for item in inputs)}. "
-        + (
-            f"Name one with --outcome, from: {choices}."
-            if choices
-            else "Give it with --pheno FILE."
-        )
-    )
-
-
 def read_outcome(
-    column: Column, subjects: Sequence[str], known: dict[str, float] | None = None
+    column: Column,
+    subjects: Sequence[str],
+    known: dict[str, float] | None = None,
+    trained: bool = False,
 ) -> Outcome:
-    """`known` are a model's classes, so that a new cohort is coded as the training one was."""
-    table, index, rows = column.table, column.place, row_index(column.input, subjects)
+    """With `trained`, it is coded as a model's was, whose classes are `known`."""
+    table, index, rows = column.table, column.place, column.input.row_index(subjects)
     present = rows[rows >= 0]
     values, classes = np.full(len(rows), np.nan), None
     worded = table.has_words(index) and not kinds.holds_numbers(table, index, present)
@@ -160,15 +54,74 @@ def read_outcome(
         classes = known or _two_words(column, present)
         codes, keys = {key_of(word): code for word, code in classes.items()}, table.keys(index)
         values[rows >= 0] = [codes.get(keys[row] or "", np.nan) for row in present.tolist()]
+        strange = {keys[row] or "" for row in present.tolist()} - {"", *codes}
+        if trained and (strange or not known):
+            raise _other_coding(column, sorted(strange or codes), known)
     else:
         numbers = kinds.require_numbers(table, np.array([index]), present, column.input.owner)
         values[rows >= 0] = numbers[:, 0]
-        if table.plink_style:
+        if (
+            table.plink_style
+            and _coding(column) == "plink"
+            and (known == _CASE_CONTROL or not trained)
+        ):
             values, classes = _plink_coding(column, values, known)
         distinct = np.unique(values[~np.isnan(values)])
-        if classes is None and len(distinct) == 2:
+        if trained:
+            classes = known
+            if known and not set(distinct.tolist()) <= set(known.values()):
+                raise _other_coding(column, [f"{value:g}" for value in distinct], known)
+        elif classes is None and len(distinct) == 2:
             classes = {f"{value:g}": float(value) for value in distinct}
     return Outcome(column.name, table.label, values, classes, column.input.source.codes_for_missing)
+
+
+def _coding(column: Column) -> str:
+    source = column.input.source
+    if not isinstance(source, TableSource):
+        return source.phenotype_coding
+    return source.settings.choice("coding", ("plink", "plain"), "plink")
+
+
+def _other_coding(column: Column, found: list[str], known: dict[str, float] | None) -> InputError:
+    return InputError(
+        f"{column.table.label}: '{column.name}' holds {listing(found)}, and the model's outcome "
+        f"was {' or '.join(known) if known else 'a number'}. Code it as it was in training."
+    )
+
+
+def completed(outcome: Outcome, other: Outcome, subjects: Sequence[str]) -> Outcome:
+    """With the values of a second table that has the same column."""
+    differs = np.abs(outcome.values - other.values) > 1e-5 * np.abs(outcome.values)
+    if differs.any() or (outcome.classes and other.classes and outcome.classes != other.classes):
+        raise InputError(
+            f"'{outcome.name}' differs between {outcome.origin} and {other.origin}, as for the "
+            f"subject {subjects[int(differs.argmax())]}. Give only one of them, or rename one "
+            "column."
+        )
+    return replace(outcome, values=np.where(np.isnan(outcome.values), other.values, outcome.values))
+
+
+def warn_of_outliers(outcome: Outcome, subjects: Sequence[str], rows: np.ndarray) -> None:
+    """A few values far beyond the rest, with nothing between. A long tail is not that."""
+    values = outcome.values[rows]
+    if outcome.classes or len(values) < FEWEST_SUBJECTS:
+        return
+    distance = np.abs(values - np.median(values))
+    order = np.argsort(-distance)
+    for count in range(max(len(values) // 50, 1 + (len(values) >= 30)), 0, -1):
+        nearest, rest = distance[order[count - 1]], order[count:]
+        spread = values[rest].std()
+        if nearest > 8 * spread > 0 and nearest > 2.5 * distance[rest[0]]:
+            shown = listing(
+                f"{values[k]:g} for the subject {subjects[rows[k]]}" for k in order[:count]
+            )
+            warn(
+                f"{outcome.origin}: the outcome '{outcome.name}' is {shown}, at least "
+                f"{nearest / spread:,.0f} standard deviations from the rest, and may decide the "
+                "fit. Correct it, or leave the subject out with --remove."
+            )
+            return
 
 
 def _two_words(column: Column, rows: np.ndarray) -> dict[str, float]:
@@ -188,12 +141,13 @@ def _plink_coding(
 ) -> tuple[np.ndarray, dict[str, float] | None]:
     whole = column.table.numbers[:, column.place]
     distinct, label = set(whole[~np.isnan(whole)].tolist()), column.table.label
-    case_control = {"control": 0.0, "case": 1.0}
+    case_control = dict(_CASE_CONTROL)
     if distinct <= {0, 1, 2} and (2 in distinct or known == case_control):
         if zeros := int(np.count_nonzero(values == 0)):
-            note(
+            warn(
                 f"{label}: {counted(zeros, 'value')} of 0 among 1 and 2 count as missing, as in "
-                "PLINK."
+                f"PLINK's case and control. If '{column.name}' is a score, add --option "
+                f"{column.input.owner}.coding=plain."
             )
         return np.where(values == 0, np.nan, values - 1), case_control
     if distinct == {0, 1}:
@@ -203,28 +157,6 @@ def _plink_coding(
             "clear."
         )
     return values, None
-
-
-def check_agreement(
-    outcome: Outcome, rival: Column, subjects: Sequence[str], names: list[str]
-) -> None:
-    rows = row_index(rival.input, subjects)
-    raw = np.where(rows >= 0, rival.table.numbers[rows, 0], np.nan)
-    recoded = (
-        np.where(raw == 0, np.nan, raw - 1)
-        if np.nanmax(rival.table.numbers, initial=0) == 2
-        else raw
-    )
-    for other in (raw, recoded):
-        both = ~np.isnan(other) & ~np.isnan(outcome.values)
-        # PLINK prints six significant digits.
-        if np.allclose(other[both], outcome.values[both], rtol=1e-5):
-            return
-    raise InputError(
-        f"Both '{outcome.name}' in {outcome.origin} and the phenotype in {rival.table.label} could "
-        f"be the outcome, and they differ. Name one with --outcome, from: "
-        f"{listing(dict.fromkeys([outcome.name, 'phenotype', *names]), 15)}."
-    )
 
 
 def check_trainable(outcome: Outcome, train: np.ndarray, fewest: int) -> None:

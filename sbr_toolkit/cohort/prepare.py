@@ -16,42 +16,11 @@ from ..backends.threads import spans
 from ..sources.base import Moments, Part, Request
 from ..sources.features import FeatureSet
 from ..sources.genotypes import GenotypeSource
-from ..sources.kinds import FeatureKind
-from ..sources.variants import has_repeats, named_apart, off_autosomes
+from ..sources.kinds import VOXELS, FeatureKind
+from ..sources.variants import has_repeats, named_apart
+from .filters import Preparation, filter_by_moments, filter_variants, minor_dosage
 
 _STRETCH = 1 << 19
-
-
-@dataclass(frozen=True)
-class Preparation:
-    standardize: bool = True
-    center: bool = True
-    snp_scale: str = "hwe"
-    max_missing: float = 0.1
-    maf: float = 0.0
-    chromosomes: str = "autosomes"
-    extract: pl.Series | None = None
-    exclude: pl.Series | None = None
-
-    def __post_init__(self) -> None:
-        for option, value, valid, allowed in (
-            (
-                "snp-scale",
-                self.snp_scale,
-                self.snp_scale in ("hwe", "sd", "none"),
-                "hwe, sd or none",
-            ),
-            (
-                "chromosomes",
-                self.chromosomes,
-                self.chromosomes in ("autosomes", "all"),
-                "autosomes or all",
-            ),
-            ("max-missing", self.max_missing, 0 <= self.max_missing <= 1, "a share from 0 to 1"),
-            ("maf", self.maf, 0 <= self.maf <= 0.5, "a frequency from 0 to 0.5"),
-        ):
-            if not valid:
-                raise InputError(f"--{option} is {value!r}. Give {allowed}.")
 
 
 @dataclass(frozen=True)
@@ -63,6 +32,8 @@ class Prepared:
     norms: np.ndarray
     #: How many features each filter dropped.
     dropped: dict[str, int]
+    #: How many of the training subjects' values are missing, and stand at their mean.
+    filled: int
 
 
 def load(parts: Sequence[Part], train: np.ndarray, backend: Backend) -> list[Part]:
@@ -93,10 +64,12 @@ def prepare(
     table = named_apart(variants) if variants else None
     keep = np.ones(offsets[-1], bool)
     if table is not None:
-        _filter_variants(table, pl.concat([v["feature"] for v in variants]), rules, keep, dropped)
+        filter_variants(table, pl.concat([v["feature"] for v in variants]), rules, keep, dropped)
 
     fill, scale, norms = (np.empty(np.count_nonzero(keep)) for _ in range(3))
-    designs, tables, done = [], [], 0
+    designs, tables, done, filled = [], [], 0, 0
+    lost: list[str] = []
+    spread = np.empty(len(fill)) if kind.measured and not rules.standardize else None
     for (source, rows), offset in zip(parts, offsets, strict=False):
         first, own = done, keep[offset : offset + source.shape[1]]
         candidates, seen = np.flatnonzero(own), rows[train][rows[train] >= 0]
@@ -106,11 +79,18 @@ def prepare(
             )
         for span in spans(len(candidates), _STRETCH):
             moments = source.column_moments(seen, candidates[span], backend)
-            usable = _filter_by_moments(kind, moments, len(seen), rules, dropped)
+            usable = filter_by_moments(kind, moments, len(seen), rules, dropped)
             own[candidates[span]] = usable
+            if kind.measured:
+                lost += source.describe_features(candidates[span][~usable][:12])[
+                    "feature"
+                ].to_list()
             place = slice(done, done := done + int(usable.sum()))
             moments = Moments(*(values[usable] for values in moments))
             fill[place], scale[place], norms[place] = _scaling(kind, moments, len(train), rules)
+            filled += int((len(seen) - moments.seen).sum())
+            if spread is not None:
+                spread[place] = np.sqrt(moments.squares / np.maximum(moments.seen - 1, 1))
         places, own_fill = np.flatnonzero(own), fill[first:done]
         center = own_fill if rules.center else np.zeros(len(places))
         columns = Columns(places, own_fill, center, scale[first:done])
@@ -126,7 +106,27 @@ def prepare(
             f"{': ' + account if account else ''}. Check the file and the filters, or leave it out."
         )
     if filters:
-        note(f"{name}: kept {counted(done, 'feature')} of {offsets[-1]:,}; dropped {account}.")
+        # Most voxels of any image lie outside the brain, and lists are the user's own choice.
+        unasked = sum(
+            n
+            for reason, n in filters.items()
+            if "--extract" not in reason and "--exclude" not in reason
+        )
+        most = kind != VOXELS and (
+            unasked > done
+            or (
+                done < 0.5 * offsets[-1]
+                and rules.extract is not None
+                and done < 0.5 * len(rules.extract)
+            )
+        )
+        named = f" ({listing(lost, 10)})" if lost else ""
+        (warn if most or (kind.measured and "empty" in filters) else note)(
+            f"{name}: kept {counted(done, 'feature')} of {offsets[-1]:,}; dropped {account}{named}."
+        )
+    if filled and name != "covariates":
+        what = counted(filled, "missing call" if kind.has_alleles else "missing value")
+        note(f"{name}: {what} ({filled / done / len(train):.2%}) filled with the training mean.")
     if table is None:
         table = _distinct(pl.concat(tables), name, labels)
     elif not keep.all():
@@ -143,53 +143,10 @@ def prepare(
         sources[0].image_space,
         len(keep),
         codes,
+        None if spread is None else spread[:done],
     )
     design = side_by_side(designs, len(parts[0].rows), backend)
-    return Prepared(features, design, norms[:done], filters)
-
-
-def _drop(keep: np.ndarray, failing: np.ndarray, reason: str, dropped: Counter[str]) -> None:
-    dropped[reason] += int(np.count_nonzero(keep & failing))
-    keep &= ~failing
-
-
-def _filter_variants(
-    table: pl.DataFrame, ids: pl.Series, rules: Preparation, keep: np.ndarray, dropped: Counter[str]
-) -> None:
-    def listed(names: pl.Series) -> np.ndarray:
-        return (ids.is_in(names.implode()) | table["feature"].is_in(names.implode())).to_numpy()
-
-    if rules.extract is not None:
-        _drop(keep, ~listed(rules.extract), "not in --extract", dropped)
-    if rules.exclude is not None:
-        excluded = listed(rules.exclude)
-        if not excluded.any():
-            warn(
-                f"--exclude names no variant here: its ids look like {listing(rules.exclude[:3])}."
-            )
-        _drop(keep, excluded, "in --exclude", dropped)
-    _drop(keep, (table["position"] < 0).to_numpy(), "with a negative position", dropped)
-    if rules.chromosomes == "autosomes":
-        _drop(keep, off_autosomes(table["chromosome"]), "on X, Y, XY or MT", dropped)
-
-
-def _minor_dosage(moments: Moments) -> np.ndarray:
-    return np.minimum(moments.total, 2 * moments.seen - moments.total) / np.maximum(moments.seen, 1)
-
-
-def _filter_by_moments(
-    kind: FeatureKind, moments: Moments, n: int, rules: Preparation, dropped: Counter[str]
-) -> np.ndarray:
-    keep = np.ones(len(moments.seen), bool)
-    if kind.has_alleles:
-        too_many = n - moments.seen > rules.max_missing * n + 1e-9
-        _drop(keep, too_many, f"over {100 * rules.max_missing:g}% missing", dropped)
-    if not kind.measured or rules.standardize:
-        _drop(keep, moments.seen == 0, "empty", dropped)
-        _drop(keep, moments.squares == 0, "constant", dropped)
-    if kind.has_alleles and rules.maf:
-        _drop(keep, _minor_dosage(moments) / 2 < rules.maf - 1e-12, "below --maf", dropped)
-    return keep
+    return Prepared(features, design, norms[:done], filters, filled)
 
 
 def _scaling(
@@ -203,7 +160,7 @@ def _scaling(
     elif method == "sd":
         scale = np.sqrt(moments.squares / (n - 1))
     else:
-        minor = _minor_dosage(moments)
+        minor = minor_dosage(moments)
         scale = np.sqrt(minor * (1 - minor / 2))
     squares = moments.squares if rules.center else moments.squares + n * mean**2
     return mean, scale, squares / scale**2

@@ -12,15 +12,17 @@ from ..readers.tables.lists import IdList
 from ..readers.tables.source import TableSource
 from . import joining
 from . import outcome as outcomes
-from .joining import Input
-from .outcome import FEWEST_SUBJECTS, Column, Outcome
+from .inputs import Column, Input, loosely
+from .outcome import FEWEST_SUBJECTS, Outcome
+from .repeats import RULES, settle_repeats
 
 
 @dataclass(frozen=True)
 class Roles:
     """Which subjects and columns play which part."""
 
-    #: "required" to fit; "scored", or "optional" if it may be absent, to predict; else "none".
+    #: "required" to fit, or "sought" to check; "scored", or "optional" if it may be absent, to
+    #: predict; else "none".
     outcome_use: str = "required"
     outcome: str | None = None
     classes: dict[str, float] | None = None
@@ -32,6 +34,8 @@ class Roles:
     join: str = "inner"
     duplicates: str = "error"
     fewest: int = FEWEST_SUBJECTS
+    #: Whether a source's column of the outcome's name is one of the model's features.
+    outcome_is_a_feature: bool = False
 
     @property
     def predicting(self) -> bool:
@@ -40,8 +44,10 @@ class Roles:
     def __post_init__(self) -> None:
         if self.join not in ("inner", "outer"):
             raise InputError(f"--join is {self.join!r}. Give inner or outer.")
-        if self.duplicates not in ("error", "drop", "first"):
-            raise InputError(f"--duplicates is {self.duplicates!r}. Give error, drop or first.")
+        if self.duplicates not in RULES:
+            raise InputError(
+                f"--duplicates is {self.duplicates!r}. Give error, drop, first or mean."
+            )
 
 
 def select_subjects(
@@ -69,6 +75,13 @@ def select_subjects(
             if (key in named) != (option == "--keep"):
                 excluded.setdefault(key, "in --remove" if key in named else "not in --keep")
         strangers = named.keys() - set(everyone)
+        loose = {loosely(key): key for key in everyone if key not in named} if strangers else {}
+        if near := [key for key in named if key in strangers and loosely(key) in loose]:
+            warn(
+                f"{named[near[0]]} has {listing(near[:3])} where the data have "
+                f"{listing(loose[loosely(key)] for key in near[:3])}, so it has no effect on "
+                f"{counted(len(near), 'subject')}. Write the ids in the same way."
+            )
         excluded.update({key: f"only in {named[key]}" for key in named if key in strangers})
 
     typed = [set(item.keys) for item in inputs]
@@ -82,11 +95,13 @@ def select_subjects(
             excluded.setdefault(key, f"absent from {listing((item.label for item in lacking), 3)}")
 
     for item in inputs:
-        columns = [column.place for column in special if column.input is item]
+        columns = [
+            column.place for column in special if column.input is item and column.embedded is None
+        ]
         if isinstance(item.source, TableSource) and item.required:
             columns = sorted({*columns, *item.source.value_columns})
         subjects = [key for key in everyone if key not in excluded]
-        for key in joining.settle_repeats(item, subjects, columns, roles.duplicates):
+        for key in settle_repeats(item, subjects, columns, roles.duplicates):
             excluded[key] = f"with conflicting rows in {item.label}"
     ids = [key for key in everyone if key not in excluded]
     if not ids:

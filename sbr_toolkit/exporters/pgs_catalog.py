@@ -44,7 +44,7 @@ class PgsCatalog(Exporter):
         ]
         table = variants.select(
             rsID=pl.when(pl.col("feature").str.contains(r"^rs\d+$")).then("feature"),
-            chr_name="chromosome",
+            chr_name=pl.col("chromosome").str.replace("(?i)^chr", ""),
             chr_position="position",
             effect_allele="allele",
             other_allele="other_allele",

@@ -25,10 +25,11 @@ class PlinkScore(Exporter):
                 ".bim's ids repeat or are '.'. PLINK matches by id and skips the rest, so check "
                 "that its log counts them all."
             )
-        if variants["chromosome"].is_in(["Y", "MT"]).any():
+        if variants["chromosome"].str.contains("(?i)^(chr)?(Y|MT?|24|26)$").any():
             warn(
-                "PLINK counts variants on Y and MT from 0 to 1, so its score will differ from the "
-                "model's there."
+                "PLINK counts variants on Y and MT from 0 to 1, so its score will differ from "
+                "the model's there. It takes 24 and 26 for those, unless its chromosome set says "
+                "otherwise."
             )
         score = variants.select(ID="feature", ALLELE="allele", WEIGHT="weight")
         score.write_csv(folder / f"{name}.score", separator="\t", quote_style="never")

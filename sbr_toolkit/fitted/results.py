@@ -31,6 +31,8 @@ class Results:
     #: The columns of predictions.tsv.
     predictions: pl.DataFrame
     heldout: dict[str, Any] | None
+    #: The columns of inputs.tsv.
+    inputs: pl.DataFrame
     #: For each source, how many features each filter dropped.
     dropped: dict[str, dict[str, int]]
     #: The tuner's objective of log λ, and the bounds of each log λ.
@@ -45,7 +47,7 @@ class Results:
 
     def __getstate__(self) -> dict[str, Any]:
         """scikit-learn pickles models. Its sources and the objective hold closures."""
-        cohort = replace(self.cohort, sources={}, covariates=[], inputs=[])
+        cohort = replace(self.cohort, sources={}, covariates=[], inputs=[], roles=[])
         return {**self.__dict__, "cohort": cohort, "objective": None}
 
 
@@ -67,12 +69,27 @@ class Evaluation:
     level: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    cohort: Cohort
+    #: The columns of inputs.tsv.
+    inputs: pl.DataFrame
+    #: How many features each source has.
+    features: dict[str, int]
+    #: The bytes that a fit would need, and those that are free.
+    memory: tuple[int, int]
+    record: Record
+
+
+@dataclass(frozen=True, kw_only=True)
 class Prediction:
     cohort: Cohort
     #: The columns of predictions.tsv.
     table: pl.DataFrame
     #: The share of each source's Σβ² that the cohort has.
     coverage: dict[str, float]
+    #: For each subject, the share of the model's features that are absent or missing.
+    missing: np.ndarray
+    inputs: pl.DataFrame
     heldout: dict[str, Any] | None
     record: Record

@@ -1,9 +1,13 @@
 """The answer in plain words, for the terminal and the report alike."""
 
+from collections import Counter
+
 import numpy as np
 import polars as pl
 
-from ..fitted.results import Evaluation, Results
+from .._errors import listing
+from ..backends.resources import format_size
+from ..fitted.results import Check, Evaluation, Results
 
 
 def figure(value: float | None, digits: int = 3) -> str:
@@ -87,3 +91,19 @@ def mean_scores(evaluation: Evaluation) -> pl.DataFrame:
     ]
     models = evaluation.scores.group_by("sources", "tuner", "sparsifier", maintain_order=True)
     return models.agg(pl.col(measures).mean(), each_r2=pl.col("r2"))
+
+
+def answer_of_check(check: Check) -> list[str]:
+    cohort, (needed, free) = check.cohort, check.memory
+    sources = _joined([f"{name} ({count:,})" for name, count in check.features.items()])
+    lines = [
+        f"{len(cohort.ids):,} subjects are joined, and {len(cohort.train):,} would be fitted on "
+        f"the features of {sources}."
+    ]
+    for reason, count in Counter(cohort.excluded.values()).most_common(20):
+        who = listing(key for key, why in cohort.excluded.items() if why == reason)
+        lines.append(f"Left out: {count:,} {reason} ({who}).")
+    return [
+        *lines,
+        f"A fit needs about {format_size(needed)} of memory, and {format_size(free)} is free.",
+    ]

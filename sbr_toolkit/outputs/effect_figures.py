@@ -5,7 +5,6 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from ..sources.features import FeatureSet
-from ..sources.variants import standard_chromosomes
 from .figures import BLUE, GREY, ORANGE, canvas, name_rows, short, styled
 from .volumes import volume_of
 
@@ -51,7 +50,9 @@ def leading_features(name: str, features: FeatureSet, coef: np.ndarray) -> Figur
 def along_the_genome(name: str, features: FeatureSet, coef: np.ndarray) -> Figure:
     """Each line spans the smallest and the largest effect in a stretch of the genome."""
     table = features.table.select(
-        standard_chromosomes(features.table["chromosome"]), "position", effect=pl.Series(coef)
+        pl.col("chromosome").cast(pl.String).str.replace("(?i)^chr", ""),
+        "position",
+        effect=pl.Series(coef),
     )
     if table["position"].n_unique() == 1:
         table = table.with_columns(position=pl.int_range(pl.len()).over("chromosome"))

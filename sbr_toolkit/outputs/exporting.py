@@ -13,7 +13,6 @@ from .._settings import Part, Settings
 from .._version import __version__
 from ..fitted.model import FittedModel
 from ..sources.features import FeatureSet
-from ..sources.variants import standard_chromosomes
 from .volumes import volume_of
 
 
@@ -39,7 +38,7 @@ class Weights:
         """
         table = self._features.table
         return table.with_columns(
-            standard_chromosomes(table["chromosome"]),
+            pl.col("chromosome").cast(pl.String),
             weight=pl.Series(self._weights),
             frequency=pl.Series(self._features.fill / 2),
         ).filter(pl.col("weight") != 0)

@@ -72,6 +72,7 @@ def _write_features(archive: zipfile.ZipFile, folder: str, features: FeatureSet)
             file.write(buffer.getbuffer())
     _write_array(archive, f"{folder}/fill", features.fill)
     _write_array(archive, f"{folder}/scale", features.scale)
+    _write_array(archive, f"{folder}/spread", features.spread)
     description = {
         "kind": features.kind.name,
         **_fields(features, _FEATURE_FIELDS),
@@ -195,6 +196,9 @@ def _read_features(
         fill=fill,
         scale=scale,
         space=space,
+        spread=_read_array(archive, f"{folder}/spread", count)
+        if f"{folder}/spread.npy" in archive.namelist()
+        else None,
         **{key: description[key] for key in _FEATURE_FIELDS},
     )
 

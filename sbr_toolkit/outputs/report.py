@@ -19,6 +19,8 @@ from ..fitted.results import Evaluation, Results
 from . import answers, effect_figures, figures
 from .summary import summarise
 
+_MOST_INPUTS = 150
+
 
 def _render(template: str, path: Path, results: Results, **content: Any) -> None:
     serial = count()
@@ -68,6 +70,8 @@ def _render(template: str, path: Path, results: Results, **content: Any) -> None
         version=__version__,
         command=results.record.command,
         warnings=results.record.warnings,
+        inputs=results.inputs.head(_MOST_INPUTS).to_dicts(),
+        more_inputs=max(len(results.inputs) - _MOST_INPUTS, 0),
         shares=figures.variance_shares(results.model),
         tuning=curves,
         effects=_effects(results),

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._notices import progress
 from ..fitted.model import FittedModel
-from ..fitted.results import Evaluation, Prediction, Results
+from ..fitted.results import Check, Evaluation, Prediction, Results
 from . import model_file, tables
 from .answers import answer_of_evaluation
 from .summary import FORMAT, provenance, summarise, write_json
@@ -22,6 +22,7 @@ def write_fit(folder: Path, results: Results, report: bool, started: float) -> d
             tables.coefficient_chunks(results.model, results.posterior_sd),
         )
         tables.write_table(folder / "subjects.tsv", tables.subject_table(results.cohort))
+        tables.write_table(folder / "inputs.tsv", results.inputs)
         if results.path is not None:
             tables.write_table(folder / "path.tsv", results.path)
         model_file.write_model(results.model, folder / "model.sbr")
@@ -48,6 +49,7 @@ def write_evaluation(folder: Path, evaluation: Evaluation, report: bool) -> None
     tables.write_table(
         folder / "subjects.tsv", tables.subject_table(evaluation.cohort, scored_only=True)
     )
+    tables.write_table(folder / "inputs.tsv", whole.inputs)
     if whole.path is not None:
         tables.write_table(folder / "path.tsv", whole.path)
     if report:
@@ -67,7 +69,10 @@ def write_evaluation(folder: Path, evaluation: Evaluation, report: bool) -> None
 
 def write_prediction(folder: Path, model: FittedModel, prediction: Prediction) -> None:
     tables.write_table(folder / "predictions.tsv", prediction.table)
-    tables.write_table(folder / "subjects.tsv", tables.subject_table(prediction.cohort))
+    tables.write_table(
+        folder / "subjects.tsv", tables.subject_table(prediction.cohort, missing=prediction.missing)
+    )
+    tables.write_table(folder / "inputs.tsv", prediction.inputs)
     summary = {
         "format": FORMAT,
         "outcome": model.outcome,
@@ -76,3 +81,15 @@ def write_prediction(folder: Path, model: FittedModel, prediction: Prediction) -
         "heldout": prediction.heldout,
     }
     write_json(folder / "predict.json", summary | provenance(prediction.record))
+
+
+def write_check(folder: Path, check: Check) -> None:
+    tables.write_table(folder / "inputs.tsv", check.inputs)
+    tables.write_table(folder / "subjects.tsv", tables.subject_table(check.cohort))
+    summary = {
+        "format": FORMAT,
+        "n_train": len(check.cohort.train),
+        "features": check.features,
+        "bytes_needed": check.memory[0],
+    }
+    write_json(folder / "check.json", summary | provenance(check.record))

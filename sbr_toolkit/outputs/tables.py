@@ -54,7 +54,9 @@ def coefficient_chunks(
             )
 
 
-def subject_table(cohort: Cohort, scored_only: bool = False) -> pl.DataFrame:
+def subject_table(
+    cohort: Cohort, scored_only: bool = False, missing: np.ndarray | None = None
+) -> pl.DataFrame:
     """Every id seen in any input. With `scored_only`, a subject without an outcome is excluded."""
     status = np.full(len(cohort.ids), "test", object)
     reason = np.full(len(cohort.ids), None, object)
@@ -66,7 +68,7 @@ def subject_table(cohort: Cohort, scored_only: bool = False) -> pl.DataFrame:
     for name, parts in cohort.sources.items():
         for row in np.flatnonzero(np.any([part.rows < 0 for part in parts], axis=0)).tolist():
             reason[row] = "; ".join(filter(None, [reason[row], f"{name} at its training mean"]))
-    return pl.DataFrame(
+    table = pl.DataFrame(
         {
             "id": [*cohort.ids, *cohort.excluded],
             "status": [*status, *["excluded"] * len(cohort.excluded)],
@@ -74,3 +76,8 @@ def subject_table(cohort: Cohort, scored_only: bool = False) -> pl.DataFrame:
         },
         schema=dict.fromkeys(("id", "status", "reason"), pl.String),
     )
+
+    if missing is None:
+        return table
+    shares = [*missing.tolist(), *[None] * len(cohort.excluded)]
+    return table.with_columns(missing=pl.Series(shares, dtype=pl.Float64))

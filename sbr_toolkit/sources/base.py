@@ -1,8 +1,9 @@
 """The Source contract: ids, feature names and raw blocks. The rest comes by default."""
 
+import copy
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from ..backends.base import Backend
 from ..backends.design import Columns, Design, PlainDesign
 from ..backends.threads import spans
 from .features import FeatureSet, ImageSpace
+from .keys import Key, RowLabels
 from .kinds import NUMBERS, FeatureKind
 
 
@@ -59,6 +61,10 @@ class Source(ABC):
     #: How messages refer to it: the path, when it was read from one.
     described_as = "the source"
     input_files: tuple[Any, ...] = ()
+    phenotype_coding = "plink"
+    row_labels: RowLabels | None = None
+    #: The columns of a .fam after its sixth.
+    further_phenotypes: Sequence[list[str]] = ()
 
     def __init__(
         self,
@@ -97,6 +103,17 @@ class Source(ABC):
     @property
     def subject_count(self) -> int:
         return len(self.ids or ())
+
+    def key_candidates(self) -> list[Key]:
+        """Every way to name the rows, the likeliest first."""
+        return [] if self.ids is None else [Key("its ids", self.ids, self.family_ids, name="iid")]
+
+    def with_key(self, key: Key) -> "Source":
+        if key.ids is self.ids:
+            return self
+        other = copy.copy(self)
+        other.ids, other.family_ids = key.ids, key.family_ids
+        return other
 
     def as_numbers(self, request: Request) -> "Source":
         """The source as numbers, with the same rows: text is encoded and images are loaded."""

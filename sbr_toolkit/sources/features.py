@@ -18,6 +18,8 @@ class ImageSpace:
     labels: np.ndarray | None = None
     region_names: dict[int, str] = field(default_factory=dict)
     mask: np.ndarray | None = None
+    #: NIfTI's sform and qform codes.
+    codes: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class FeatureSet:
     width: int = 0
     #: What meant missing in the training tables, and so does in a new cohort's.
     missing_codes: list[str] = field(default_factory=list)
+    #: Each measurement's standard deviation, where `scale` is not that.
+    spread: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.fill)
@@ -56,6 +60,7 @@ class FeatureSet:
             table=self.table[positions],
             fill=self.fill[positions],
             scale=self.scale[positions],
+            spread=None if self.spread is None else self.spread[positions],
         )
 
 

@@ -49,6 +49,7 @@ def test_run_predict_and_export(cli, cohort, sources):
         model = sbr.fit(sources, train=train, intervals="posterior", posterior_sd=True, **settings)
         same(model.predictions, cli.table())
     same(model.coefficients, cli.table("coefficients"))
+    assert model.inputs["role"].equals(cli.table("inputs")["role"])
     same(model.subjects, cli.table("subjects"))
     assert model.summary.items() <= cli.summary.items()
 
@@ -58,7 +59,7 @@ def test_run_predict_and_export(cli, cohort, sources):
     assert [path.read_text() for path in files] == [
         Path("sbr-out", path.name).read_text() for path in files
     ]
-    table = model.predict_table(sources)
+    table = model.predict_table(sources).drop("missing")
     same(table, cli(f"predict sbr-out/model.sbr {cohort.flags}").table().select(table.columns))
 
 

@@ -29,8 +29,8 @@ RELEASED = {
 }
 ADDED_FIT_ARGUMENTS = "train keep remove extract exclude intervals posterior_sd"
 ADDED = {
-    sbr: "evaluate gram",
-    sbr.Model: "coefficients export report subjects summary",
+    sbr: "check evaluate gram",
+    sbr.Model: "coefficients export inputs report subjects summary",
     plugin: "Array Curvature Exporter Landscape Weights",
 }
 FIT_ARGUMENTS = """sources y tuner sparsifier backend lambdas covariates intercept standardize

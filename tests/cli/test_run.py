@@ -34,6 +34,7 @@ def test_the_files_and_their_columns(cli, cohort):
         "predictions.tsv",
         "coefficients.tsv",
         "subjects.tsv",
+        "inputs.tsv",
         "model.sbr",
         "report.html",
         "path.tsv",

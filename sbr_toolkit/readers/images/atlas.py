@@ -1,6 +1,5 @@
 """Atlases, masks and label lists, brought onto the images' grid."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,16 +8,14 @@ import numpy as np
 from ..._errors import InputError, listing
 from ..._notices import note, warn
 from ...sources.features import ImageSpace
-from ..tables.rows import SPACES, find_separator, split_rows
-from ..tables.text import read_lines
 from .finding import beside
+from .labels import read_label_list
 from .volumes import ImageFile
-
-_INDEX_COLUMNS = ("index", "id", "roi", "roiid", "roi_id", "value", "number", "no", "label")
-_NAME_COLUMNS = ("name", "label", "region", "labelname", "label_name", "roi_name", "abbreviation")
 
 
 def _on_grid(image: ImageFile, volume: np.ndarray, space: ImageSpace) -> np.ndarray:
+    if image.doubt:
+        warn(f"{image.path} is an image {image.doubt}.")
     if turn := image.turn_to(space):
         volume = turn(volume)
     else:
@@ -36,7 +33,8 @@ def _on_grid(image: ImageFile, volume: np.ndarray, space: ImageSpace) -> np.ndar
             order=0,
             mode="grid-constant",
         )
-        volume = np.asarray(resampled.dataobj)
+        whole, volume = volume, np.asarray(resampled.dataobj)
+        _warn_of_what_is_outside(image, whole, volume, space)
     if not volume.any():
         raise InputError(
             f"{image.path} covers no voxel of the images. Give one in the images' space."
@@ -44,9 +42,27 @@ def _on_grid(image: ImageFile, volume: np.ndarray, space: ImageSpace) -> np.ndar
     return volume.ravel(order="F")
 
 
+def _warn_of_what_is_outside(
+    image: ImageFile, whole: np.ndarray, kept: np.ndarray, space: ImageSpace
+) -> None:
+    size = abs(np.linalg.det(space.affine) / np.linalg.det(image.affine))
+    share = size * np.count_nonzero(kept) / max(np.count_nonzero(whole), 1)
+    lost = np.setdiff1d(np.unique(whole), [0, *np.unique(kept)])
+    if kept.any() and (share < 0.5 or len(lost)):
+        warn(
+            f"{max(1 - share, 0):.0%} of {image.path} lies outside the images"
+            + (f", and the labels {listing(lost)} cover no voxel" if len(lost) else "")
+            + ". Check that both are in one space, with the right affine."
+        )
+
+
 def with_atlas_and_mask(
-    space: ImageSpace, atlas: Path | None, mask: Path | None, names: Path | None
+    first: ImageFile, atlas: Path | None, mask: Path | None, names: Path | None
 ) -> ImageSpace:
+    """The grid of the first image. If that has no orientation, an atlas of its shape lends one."""
+    if not first.is_oriented and (path := atlas or mask):
+        first = lender if (lender := ImageFile(path)).shape == first.shape else first
+    space = ImageSpace(first.shape, first.affine, codes=first.space_codes)
     if mask:
         image = ImageFile(mask)
         inside = (np.abs(np.nan_to_num(image.only_volume().astype(float))) > 1e-3).astype(np.int32)
@@ -64,11 +80,11 @@ def with_atlas_and_mask(
     labels = _on_grid(image, volume, space)
     regions = _region_names([int(k) for k in np.unique(volume) if k], names or beside(atlas))
     labels = labels if space.mask is None else labels * space.mask
-    return ImageSpace(space.shape, space.affine, labels, regions)
+    return ImageSpace(space.shape, space.affine, labels, regions, codes=space.codes)
 
 
 def _region_names(labels: list[int], path: Path | None) -> dict[int, str]:
-    listed = _read_label_list(path, labels) if path else {}
+    listed = read_label_list(path, labels) if path else {}
     if path and (unnamed := [label for label in labels if label not in listed]):
         warn(f"{path} has no name for the labels {listing(unnamed)}, so they go by their numbers.")
     names = {
@@ -77,41 +93,3 @@ def _region_names(labels: list[int], path: Path | None) -> dict[int, str]:
     if len(set(names.values())) < len(names):
         return {label: f"{label}_{name}" for label, name in names.items()}
     return names
-
-
-def _read_label_list(path: Path, labels: list[int]) -> dict[int, str]:
-    lines = [line for line in read_lines(path) if line.strip() and not line.startswith("#")]
-    separator = find_separator(lines)
-    rows = [
-        [" ".join(cell.split()) for cell in row.cells]
-        for row in split_rows(lines, separator, str(path))
-    ]
-    header = [cell.lower() for cell in rows[0]] if rows else []
-    number = next((header.index(name) for name in _INDEX_COLUMNS if name in header), 0)
-    named = next(
-        (header.index(n) for n in _NAME_COLUMNS if n in header and header.index(n) != number), None
-    )
-    listed = {}
-    for cells in rows:
-        if len(cells) <= max(number, named or 1) or not re.fullmatch(
-            r"-?\d+(\.0*)?", cells[number]
-        ):
-            continue
-        words = [cell for cell in cells if cell and not re.fullmatch(r"-?[\d.]+", cell)]
-        name = (
-            cells[named]
-            if named is not None
-            else " ".join(words if separator == SPACES else words[:1])
-        )
-        if name:
-            listed[int(float(cells[number]))] = name
-    worded = bool(re.search(r"[^\W\d]", "".join(lines[-1:])))
-    if not listed and worded and len(lines) - len(labels) in (0, 1):
-        # Bare names, in the order of the labels, perhaps after a header or the background.
-        return dict(zip(labels, (line.strip() for line in lines[-len(labels) :]), strict=True))
-    # A look-up table of every label that a package knows would add thousands of empty regions.
-    return (
-        listed
-        if len(listed) <= 2 * len(labels) + 10
-        else {k: listed[k] for k in labels if k in listed}
-    )

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..._errors import InputError, listing
 from ..._settings import Settings
+from ...sources.keys import Key, Standing
 from ..tables.identity import rewrite
 from ..tables.reader import IMAGE_PATH, path_columns, read_table
 from ..tables.source import TableSource
@@ -31,8 +32,14 @@ def beside(image: Path) -> Path | None:
 
 
 def images_in(folder: Path) -> list[Path]:
-    found = []
-    for parent, folders, names in os.walk(folder):
+    found, visited = [], set()
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        real = Path(parent).resolve()
+        # A link back to a folder above would never end.
+        if any((above, real) in visited for above in Path(parent).parents):
+            folders.clear()
+            continue
+        visited.add((Path(parent), real))
         # A BIDS folder keeps other versions of the same subjects' images in these two.
         folders[:] = [f for f in folders if f[0] != "." and f not in ("derivatives", "sourcedata")]
         found += [Path(parent, name) for name in names if name[0] != "." and is_image(Path(name))]
@@ -43,13 +50,44 @@ def images_in(folder: Path) -> list[Path]:
 
 def once_each(paths: Sequence[Path]) -> list[Path]:
     """A .hdr and its .img are one image."""
-    headers = (path.with_suffix(".hdr") if path.suffix == ".img" else path for path in paths)
+    headers = (
+        path.with_suffix({".img": ".hdr", ".IMG": ".HDR"}.get(path.suffix, path.suffix))
+        for path in paths
+    )
     return list(dict.fromkeys(headers))
+
+
+def _marked(path: Path, paths: Sequence[Path]) -> re.Match[str] | None:
+    """A `sub-…` in the name, or in a folder that the first or the last image is outside."""
+    own = [p.name for p in path.parents if not (p in paths[0].parents and p in paths[-1].parents)]
+    return next(filter(None, map(_SUBJECT.search, [path.name, path.parent.name, *own])), None)
+
+
+def keys_of(paths: Sequence[Path], settings: Settings) -> list[Key]:
+    """The usual ids, and the whole names of files and folders, which win where they match."""
+    ids = ids_of(paths, settings)
+    if "id_pattern" in settings:
+        return [Key("id_pattern", ids)]
+    keys = [Key("a part of the files' names", ids, standing=Standing.NAMED)]
+    wholes = {
+        "the files' names": [stem(path.name) for path in paths],
+        "the files' full names": [path.name for path in paths],
+    }
+    for up in range(1, 4):
+        wholes[f"the folders {up} up"] = [
+            path.parts[-1 - up] if len(path.parts) > up else "" for path in paths
+        ]
+    for words, names in wholes.items():
+        if names == ids:
+            keys[0] = Key(words, ids)
+        elif len(set(names)) == len(names):
+            keys.append(Key(words, names))
+    return keys
 
 
 def ids_of(paths: Sequence[Path], settings: Settings) -> list[str]:
     """The `sub-…` part of each name, else the name without the parts that all share."""
-    marked = [_SUBJECT.search(path.name) or _SUBJECT.search(path.parent.name) for path in paths]
+    marked = [_marked(path, paths) for path in paths]
     if any(marked):
         ids = [
             match[0] if match else stem(path.name)
@@ -118,7 +156,7 @@ def is_manifest(path: Path) -> bool:
     with path.open("rb") as file:
         start = file.read(1 << 16).replace(b"\0", b"")
     packed = start[:2] in (b"\x1f\x8b", b"PK", b"PA") and path.stat().st_size < 1 << 18
-    if not packed and not re.search(rb"\.(nii|mgz|mgh|hdr|img)", start):
+    if not packed and not re.search(rb"(?i)\.(nii|mgz|mgh|hdr|img)", start):
         return False
     try:
         source = TableSource(_manifest_table(path, Settings()), Settings())

@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import ClassVar
 
 from ..._errors import InputError, listing
-from ..._notices import note, recording
+from ..._notices import note, recording, warn
 from ..._settings import Settings
 from ...sources.base import Source
-from ...sources.features import ImageSpace
 from ..base import Reader
 from ..tables.identity import rewrite
 from ..tables.lists import read_id_list
@@ -59,18 +58,24 @@ class NiftiReader(Reader):
                 listed_ids, listed = finding.read_manifest(path, settings)
                 ids, files = ids + listed_ids, files + listed
         loose = finding.once_each([path for path in loose if path.resolve() not in not_subjects])
+        keys = finding.keys_of(loose, settings) if loose and not files else []
         ids, files = ids + finding.ids_of(loose, settings), files + loose
         label = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1:,} more"
         if not files:
             raise InputError(f"{label} holds no image of a subject. Check the path.")
         first, families = ImageFile(files[0]), None
         if len(files) == 1 and (first.count > 1 or "ids" in settings):
-            ids, families = _volume_ids(first, settings)
+            (ids, families), keys = _volume_ids(first, settings), []
         else:
-            finding.require_one_each(ids, files)
-        space = with_atlas_and_mask(ImageSpace(first.shape, first.affine), atlas, mask, labels)
+            if len(keys) < 2:
+                finding.require_one_each(ids, files)
+            if "ids" in settings:
+                warn(f"--option {settings.owner}.ids has no effect: it is for one 4-D file.")
+        if labels and not atlas:
+            warn(f"--option {settings.owner}.labels has no effect without --atlas.")
+        space = with_atlas_and_mask(first, atlas, mask, labels)
         note(f"{label}: images of {len(ids):,} subjects ({listing(ids[:3])}, …).")
-        source = ImageSource(ids, files, space, label)
+        source = ImageSource(ids, files, space, label, keys)
         source.family_ids, source.input_files = families, tuple(files)
         source.from_manifest = len(files) > len(loose)
         return [source]

@@ -18,7 +18,10 @@ from ...backends.threads import in_threads
 from ...sources.arrays import ArraySource
 from ...sources.base import Moments, Request, Source
 from ...sources.features import ImageSpace
+from ...sources.keys import Key
 from ...sources.kinds import NUMBERS, VOXELS
+from .faults import Faults
+from .finding import require_one_each
 from .volumes import ImageFile, voxel_names
 from .voxels import VoxelStore
 
@@ -69,11 +72,26 @@ class ImageSource(Source):
     slow_to_load = True
 
     def __init__(
-        self, ids: Sequence[str], paths: Sequence[Path], space: ImageSpace, label: str
+        self,
+        ids: Sequence[str],
+        paths: Sequence[Path],
+        space: ImageSpace,
+        label: str,
+        keys: Sequence[Key] = (),
     ) -> None:
         super().__init__(ids, ())
         self._paths, self._grid, self.described_as = list(paths), space, label
         self.feature_kind = VOXELS if space.labels is None else NUMBERS
+
+        self._keys = list(keys)
+
+    def key_candidates(self) -> list[Key]:
+        return self._keys or super().key_candidates()
+
+    def with_key(self, key: Key) -> Source:
+        if self._keys:
+            require_one_each(key.ids, self._paths)
+        return super().with_key(key)
 
     @cached_property
     def _everyone(self) -> Source:
@@ -127,18 +145,26 @@ class ImageSource(Source):
                 "out."
             )
 
+        def summarised(row: int, image: ImageFile, volume: np.ndarray) -> tuple[int, Any]:
+            voxels = volume.ravel(order="F")
+            name = (
+                str(image.path) if image.count == 1 else f"{(self.ids or [])[row]} in {image.path}"
+            )
+            faults.look_at(row, name, image, voxels)
+            return row, summarise(voxels)
+
         def from_file(row: int) -> tuple[int, Any]:
             image = ImageFile(self._paths[row])
-            return row, summarise(turn_of(image)(image.only_volume()).ravel(order="F"))
+            return summarised(row, image, turn_of(image)(image.only_volume()))
 
-        rows = np.unique(request.rows).tolist()
+        rows, faults = np.unique(request.rows).tolist(), Faults()
         if len(self._paths) == self.subject_count:
             results = in_threads(from_file, rows, request.backend.threads)
         else:
             stack, wanted = ImageFile(self._paths[0]), set(rows)
             turn = turn_of(stack)
             results = in_threads(
-                lambda task: (task[0], summarise(turn(task[1]).ravel(order="F"))),
+                lambda task: summarised(task[0], stack, turn(task[1])),
                 (task for task in enumerate(stack.volumes()) if task[0] in wanted),
                 request.backend.threads,
             )
@@ -146,6 +172,7 @@ class ImageSource(Source):
             for result in results:
                 yield result
                 advance(1)
+        faults.tell()
 
 
 def _feature_index(space: ImageSpace) -> np.ndarray:

@@ -33,6 +33,41 @@ def _reading(path: Path) -> Iterator[None]:
         ) from error
 
 
+def _space_codes(image: Any) -> tuple[int, int] | None:
+    """NIfTI's sform and qform codes, which say whose space it is: 4 is MNI."""
+    if not hasattr(image.header, "get_qform"):
+        return None
+    return int(image.header["sform_code"]), int(image.header["qform_code"])
+
+
+def _orientation(image: Any) -> tuple[bool, str | None]:
+    """Whether the file says which way its axes point, and any reason to doubt it."""
+    from nibabel import AnalyzeImage, aff2axcodes
+
+    codes = _space_codes(image)
+    bare_analyze = (
+        codes is None
+        and isinstance(image, AnalyzeImage)
+        and np.allclose(image.affine, image.header.get_best_affine())
+    )
+    if codes == (0, 0) or bare_analyze:
+        return False, (
+            "with no orientation in the header, so left and right are unknown. Voxels are taken "
+            "in the stored order: check that against the other images and any atlas"
+        )
+    if codes and all(codes):
+        qform, sform = image.header.get_qform(), image.header.get_sform()
+        # They may be in two spaces on purpose, but should then still point the same way.
+        if aff2axcodes(qform) != aff2axcodes(sform) or (
+            codes[0] == codes[1] and not np.allclose(qform, sform, 0.02, 0.5)
+        ):
+            return True, (
+                "whose qform and sform disagree. The sform is used: if it is the wrong one, "
+                "correct the header"
+            )
+    return True, None
+
+
 class ImageFile:
     """An image whose header has been checked against its file."""
 
@@ -52,12 +87,14 @@ class ImageFile:
                 raise ValueError(f"it holds {self._dtype} values in the shape {image.shape}")
             if not np.isfinite(self.affine).all() or np.linalg.matrix_rank(self.affine[:3, :3]) < 3:
                 raise ValueError("its affine is not valid")
+            self.is_oriented, self.doubt = _orientation(image)
+            self.space_codes = _space_codes(image)
             self._size = shape[0] * shape[1] * shape[2] * self._dtype.itemsize
             self._check_size(Path(self._stored.file_like))
 
     def _check_size(self, data: Path) -> None:
         promised, held = self._stored.offset + self._size * self.count, data.stat().st_size
-        if promised > held * (_BEST_COMPRESSION if data.suffix in (".gz", ".mgz") else 1):
+        if promised > held * (_BEST_COMPRESSION if data.suffix.lower() in (".gz", ".mgz") else 1):
             raise InputError(
                 f"{self.path}: the header promises {promised:,} bytes, which a file of {held:,} "
                 "cannot hold. It is truncated or damaged: copy it again."
@@ -101,7 +138,9 @@ class ImageFile:
         """The flips and swaps of axes that lead to `space`, or None if it is another grid."""
         from nibabel import orientations
 
-        if self.shape == space.shape and np.allclose(self.affine, space.affine, 0, _MILLIMETRES):
+        if self.shape == space.shape and (
+            not self.is_oriented or np.allclose(self.affine, space.affine, 0, _MILLIMETRES)
+        ):
             return lambda volume: volume
         turn = orientations.ornt_transform(
             *map(orientations.io_orientation, (self.affine, space.affine))

@@ -2,6 +2,8 @@
 
 import io
 from collections.abc import Iterator
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -52,6 +54,22 @@ def table_of_frame(frame: pl.DataFrame, label: str, decimal: str = "auto") -> Ta
     return Table(label, names, numbers, states, cells, lines, factors=factors, row_word="row")
 
 
+def _holds_numbers(column: Any) -> bool:
+    """Whether a column of objects, or of a nullable type, is numbers all the same."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
+        return False
+    items = column.dropna()
+    return bool(len(items)) and all(
+        isinstance(item, Real | Decimal) and not isinstance(item, bool) and abs(float(item)) < 2**53
+        for item in items
+    )
+
+
+def _as_numbers(name: str, column: Any) -> pl.Series:
+    pairs = zip(column, column.isna(), strict=True)
+    return pl.Series(name, [None if gone else float(item) for item, gone in pairs], pl.Float64)
+
+
 def frame_of_pandas(frame: Any, label: str) -> pl.DataFrame:
     """Column by column, since polars' own conversion needs pyarrow."""
     names = [str(name) for name in frame.columns]
@@ -62,6 +80,9 @@ def frame_of_pandas(frame: Any, label: str) -> pl.DataFrame:
         )
     columns = []
     for name, (_, column) in zip(names, frame.items(), strict=True):
+        if column.dtype.name != "category" and _holds_numbers(column):
+            columns.append(_as_numbers(name, column))
+            continue
         if column.dtype.kind in "iuf" and isinstance(column.dtype, np.dtype):
             columns.append(pl.Series(name, column.to_numpy()))
             continue

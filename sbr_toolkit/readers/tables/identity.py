@@ -1,12 +1,13 @@
-"""Finding the column that names the subjects, and rewriting ids on request."""
+"""The columns that might name the subjects, and rewriting ids on request."""
 
 import re
-from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from ..._errors import InputError
-from .cells import EMPTY, WORD
+from ...sources.keys import Key, Standing
+from .cells import WORD
 from .table import UNNAMED, Table
 
 #: In order of preference. ADNI's `ID` numbers the rows, so `id` comes after `PTID` and `RID`.
@@ -29,16 +30,30 @@ _ID_NAMES = [
     "individualid",
     "subjectkey",
     "srcsubjectid",
+    "recordid",
 ]
 _FREESURFER = re.compile(r"Measure:\w+|[lr]h\.[\w.]+\.\w+")
-_ROW_NAMES = {UNNAMED, "Unnamed: 0", "X", "...1", "index", "row", "Row", "#"}
-_MOST_CANDIDATES = 200
+_ROW_NAME = re.compile(
+    r"\(unnamed\)|unnamed:? ?0(\.\d)?|x(\.\d)?|\.\.\.\d|#|n[or]\.?|n°|num(ber)?"
+    r"|s[rl]?\.? ?no\.?|obs|seq"
+    r"|(row|line|serial|entry)[ _.]?(no\.?|nr|num|number|id|names)?|index|idx|level_0|order",
+    re.I,
+)
+DATE_CELL = (
+    r"(?i)^(?:\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}:\d\d(?::\d\d)?"
+    r"|\d{1,2}[- ]?MONTH[- ,]*\d{2,4}|MONTH \d{1,2},? \d{4})(?:[ T].*)?$"
+).replace("MONTH", r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?")
+_MOST_WORDED, _MOST_NUMERIC, _MOST_KEYS = 200, 50, 12
 
 Ids = tuple[list[str], list[str] | None]
 
 
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_.#-]", "", name).lower()
+
+
 def _rank(name: str) -> int:
-    plain = re.sub(r"[\s_.#-]", "", name).lower()
+    plain = _plain(name)
     if plain in _ID_NAMES:
         return _ID_NAMES.index(plain)
     return len(_ID_NAMES) + (not _FREESURFER.fullmatch(name))
@@ -48,15 +63,28 @@ def is_id_name(name: str) -> bool:
     return len(name) < 40 and _rank(name) <= len(_ID_NAMES)
 
 
+def is_counter(table: Table, column: int) -> bool:
+    """Whole numbers that climb with the rows, in equal steps or with few gaps."""
+    numbers = table.numbers[:, column]
+    steps = np.diff(numbers)
+    if not (numbers == np.rint(numbers)).all() or not (steps > 0).all():
+        return False
+    return not len(steps) or bool(np.median(steps) <= 2 or np.ptp(steps) == 0)
+
+
 def is_row_number(table: Table, column: int) -> bool:
-    """Whether a column without a real name holds what R or pandas number their rows with."""
-    if table.names[column] not in _ROW_NAMES or table.has_words(column):
+    """Whether a column without a real name holds what R, pandas or a clerk numbers rows with."""
+    name = table.names[column]
+    if len(name) > 16 or not _ROW_NAME.fullmatch(name) or table.has_words(column):
+        return False
+    if name == UNNAMED and table.cells(column).str.contains(r"^0\d").any():
         return False
     numbers = table.numbers[:, column]
-    if table.names[column] == UNNAMED and table.cells(column).str.contains(r"^0\d").any():
-        return False
-    counting = numbers == np.arange(len(table)) + (numbers[0] != 0)
-    return bool(counting.all())
+    distinct = (numbers == np.rint(numbers)).all() and len(np.unique(numbers)) == len(numbers)
+    # A filtered or sorted frame keeps its old row numbers.
+    kept = distinct and name.lower().startswith(("unnamed", "(unnamed", "index", "...", "level"))
+    small = numbers.min() <= len(table) and numbers.max() <= 20 * len(table)
+    return bool(small and (kept or is_counter(table, column)))
 
 
 def rewrite(ids: list[str], families: list[str] | None, pattern: str | None, owner: str) -> Ids:
@@ -77,33 +105,63 @@ def rewrite(ids: list[str], families: list[str] | None, pattern: str | None, own
     return [(m[group] or i) if m else i for m, i in zip(matches, ids, strict=True)], families
 
 
-def choose_id_column(table: Table, known: Collection[str], pattern: str | None, owner: str) -> int:
-    """The column that holds the other inputs' ids, preferring a usual name and then the first."""
-    named = sorted(
-        (j for j, name in enumerate(table.names) if is_id_name(name)),
-        key=lambda j: _rank(table.names[j]),
+def key_of_column(
+    table: Table, column: int, standing: Standing, pattern: str | None, owner: str
+) -> Key:
+    name = table.names[column]
+    family = table.find("FID") if name.upper() == "IID" else None
+    families = None if family is None else table.cells(family).to_list()
+    ids, families = rewrite(table.cells(column).to_list(), families, pattern, owner)
+    counter = standing != Standing.DECLARED and is_counter(table, column)
+    columns = (column,) if family is None else (family, column)
+    key = Key(f"the column '{name}'", ids, families, standing, _plain(name), counter, columns)
+    return replace(key, counter=False) if counter and key.is_distinctive else key
+
+
+def _could_be_ids(table: Table, column: int) -> bool:
+    if table.has_words(column):
+        cells = table.cells(column)
+        many = cells.n_unique() >= min(10, len(table))
+        return many and 2 * cells.str.contains(DATE_CELL).sum() <= len(cells)
+    numbers = table.numbers[table.filled((slice(None), column)), column]
+    return bool(
+        (numbers == np.rint(numbers)).all() and 10 <= len(np.unique(numbers)) == len(numbers)
     )
-    if {"rid", "ptid"} & {table.names[j].lower() for j in named}:
-        named = [j for j in named if table.names[j] != "ID"]
-    first = int(is_row_number(table, 0) and len(table.names) > 1)
-    preferred = list(dict.fromkeys([*named, first]))
-    worded = np.flatnonzero((table.states == WORD).any(axis=0))[:_MOST_CANDIDATES].tolist()
-    overlap = {}
-    for column in dict.fromkeys([*preferred, *worded, *range(first, min(len(table.names), 50))]):
-        if not known:
-            break
-        ids = rewrite(table.cells(column).to_list(), None, pattern, owner)[0]
-        distinct = set(ids) - {""}
-        shared = len(distinct.intersection(known))
-        # Measurements can equal numeric ids by chance, so they must match as only ids would.
-        by_chance = not table.has_words(column) and (
-            len(distinct) < np.count_nonzero(table.states[:, column] != EMPTY)
-            or shared < 0.9 * min(len(distinct), len(known))
-            or len(distinct) < 10
-        )
-        if column in named or (column == first and not named) or not by_chance:
-            overlap[column] = shared
-    best = max(overlap.values(), default=0)
-    if best:
-        return next(column for column, shared in overlap.items() if shared >= 0.9 * best)
-    return preferred[0]
+
+
+def candidate_keys(table: Table, pattern: str | None, owner: str) -> list[Key]:
+    """The likeliest first: a usual name, then the first column that does not number the rows."""
+    names = table.names
+    ends = names if len(names) < 5000 else names[:2500] + [""] * (len(names) - 5000) + names[-2500:]
+    named = sorted(
+        (j for j, n in enumerate(ends) if n and is_id_name(n)), key=lambda j: _rank(names[j])
+    )
+    # `patient` may head a yes or no.
+    named = [
+        j for j in named if j == 0 or table.cells(j).n_unique() > min(2, len(table) / 3)
+    ] or named
+    rows = [j for j in range(min(len(names), 4)) if is_row_number(table, j)]
+    if {"rid", "ptid"} & {names[j].lower() for j in named}:
+        rows += [j for j in named if names[j] == "ID"]
+    standings = {j: Standing.NAMED for j in named if j not in rows}
+    first = next((j for j in range(len(names)) if j not in rows), 0)
+    # Row names may be the only ids: after them, only what looks like ids takes their place.
+    is_first = first == 0 or table.has_words(first) or _could_be_ids(table, first)
+    if (
+        is_first
+        and names[first].upper() != "FID"
+        and (not standings or _could_be_ids(table, first))
+    ):
+        unique = first == 0 or _could_be_ids(table, first) or len(table) < 10
+        standings.setdefault(first, Standing.FIRST if unique else Standing.OTHER)
+    standings |= {j: Standing.ROW for j in rows if j not in standings}
+    worded = np.flatnonzero(table.states.max(axis=0) >= WORD)[:_MOST_WORDED].tolist()
+    for column in [*worded, *range(min(len(names), _MOST_NUMERIC))]:
+        if column not in standings and _could_be_ids(table, column):
+            standings[column] = Standing.OTHER
+    order = sorted(standings, key=lambda j: standings[j] == Standing.OTHER) or [0]
+    if len(order) > _MOST_KEYS:
+        order = order[:_MOST_KEYS] + [j for j in order[_MOST_KEYS:] if j in worded]
+    return [
+        key_of_column(table, j, standings.get(j, Standing.FIRST), pattern, owner) for j in order
+    ]

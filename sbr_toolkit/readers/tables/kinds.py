@@ -1,28 +1,45 @@
 """Deciding what each column is: numbers, levels, or something to leave out."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
 from ..._errors import InputError, counted, listing
 from ..._notices import warn
+from .bookkeeping import is_bookkeeping, is_second_id, labels_by_value
 from .cells import EMPTY, INFINITE, LIMIT, NUMBER, UNCLEAR, WORD
-from .identity import is_id_name, is_row_number
+from .identity import DATE_CELL, is_row_number
+from .suspects import warn_of_codes
 from .table import UNNAMED, Table
 
 NUMBERS, LEVELS = "numbers", "levels"
 
-_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?"
-_DATE = (
-    r"(?i)^(?:\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}:\d\d(?::\d\d)?"
-    rf"|\d{{1,2}}[- ]?{_MONTH}[- ,]*\d{{2,4}}|{_MONTH} \d{{1,2}},? \d{{4}})(?:[ T].*)?$"
-)
 # A number with a unit, an accountant's negative, or one that no rule could read.
 _ALMOST_A_NUMBER = r"^(?:[$€£]\s*-?[\d.,]+|-?[\d.,]+\s*[%$€£]|\([\d.,]+\)|-?\d+[.,]\d+\s*[^\d\s]+)$"
 _DATE_NAME = r"(?i)(^|[\W_]|exam|user|scan|birth|visit)(date|dob)($|[\W_\d])"
-_PEDIGREE = {"PAT", "MAT", "SID"}
-_LIKELY_CODES = (-1, -4, -9, -99, -999, -9999, 999, 9999)
+_DATE_NAME_FITS = re.compile(_DATE_NAME).search
+#: In a wider table, only the first columns and those with words are looked at one by one.
+_WIDE, _LEADING = 2000, 30
+
+
+def classify(
+    table: Table, columns: Sequence[int], rows: np.ndarray, ids: list[str] | None
+) -> dict[int, str]:
+    """LEVELS, or the reason to leave it out, for each column that is not plain numbers."""
+    worded, found, by_value = table.states.max(axis=0) >= WORD, {}, {}
+    if len(columns) > _WIDE:
+        ends = {*columns[:_LEADING], *columns[-_LEADING:]}
+        columns = sorted(ends | set(np.intersect1d(columns, np.flatnonzero(worded)).tolist()))
+    for column in columns:
+        if (kind := kind_of(table, column, rows)) != NUMBERS:
+            found[column] = kind
+        elif not worded[column] and (reason := labels_by_value(table, column, rows, ids)):
+            by_value[column] = reason
+    # A table of ranks, or of very large counts, is meant as it is.
+    meant = len(by_value) > max(3, 0.3 * len(columns))
+    return found if meant else found | by_value
 
 
 def kind_of(table: Table, column: int, rows: np.ndarray) -> str:
@@ -37,12 +54,14 @@ def kind_of(table: Table, column: int, rows: np.ndarray) -> str:
         return "unnamed"
     if is_second_id(table, column):
         return "a second id"
-    if re.search(_DATE_NAME, name) and not (table.numbers[rows, column] < 10_000).any():
+    if is_bookkeeping(table, column):
+        return "REDCap's bookkeeping"
+    if _DATE_NAME_FITS(name) and not (table.numbers[rows, column] < 10_000).any():
         return "dates"  # a spreadsheet's day numbers, or 20200115
     if not (states == WORD).any():
         return NUMBERS
     words = table.cells(column).gather(rows[states == WORD])
-    if _mostly(words, _DATE):
+    if _mostly(words, DATE_CELL):
         return "dates"
     if holds_numbers(table, column, rows):
         return NUMBERS
@@ -50,14 +69,6 @@ def kind_of(table: Table, column: int, rows: np.ndarray) -> str:
     if distinct > max(present / 2, 5) or words.str.len_chars().sum() > 40 * len(words):
         return "free text or a second id"
     return LEVELS
-
-
-def is_second_id(table: Table, column: int) -> bool:
-    """A column called `patient` or `sample` may hold a few levels, and not ids."""
-    name = table.names[column]
-    if name.upper() == "FID" or (table.plink_style and name in _PEDIGREE):
-        return True
-    return is_id_name(name) and table.cells(column).n_unique() > min(5, len(table) / 3)
 
 
 def _mostly(words: pl.Series, pattern: str) -> bool:
@@ -81,7 +92,7 @@ def holds_numbers(table: Table, column: int, rows: np.ndarray) -> bool:
 
 def require_numbers(table: Table, columns: np.ndarray, rows: np.ndarray, owner: str) -> np.ndarray:
     """The values of these cells. Refuses any that is not a number, and warns of suspect ones."""
-    states = table.states[np.ix_(rows, columns)]
+    states = table.states[rows][:, columns]
     if (states >= WORD).any():
         row, column = np.argwhere(states >= WORD)[0]
         _refuse_cell(table, int(rows[row]), int(columns[column]), owner)
@@ -97,7 +108,7 @@ def require_numbers(table: Table, columns: np.ndarray, rows: np.ndarray, owner: 
             f"read as the limit, in {where}."
         )
     values = table.numbers[np.ix_(rows, columns)]
-    _warn_of_codes(table, columns, values)
+    warn_of_codes(table, columns, values)
     return values
 
 
@@ -110,32 +121,17 @@ def _refuse_cell(table: Table, row: int, column: int, owner: str) -> None:
             f"--option {owner}.decimal=point."
         )
     cause = "is not finite" if table.states[row, column] == INFINITE else "is not a number"
-    code = "--missing" if "," in text else f"--missing '{text}'"
+    code = (
+        "--missing"
+        if "," in text
+        else f"--missing='{text}'"
+        if text[:1] == "-"
+        else f"--missing '{text}'"
+    )
     raise InputError(
         f"{table.place(row, column)}: '{text}' {cause}. Correct it, make it missing with {code}, "
         f"or use --categorical '{name}' or --drop '{name}'."
     )
-
-
-def _warn_of_codes(table: Table, columns: np.ndarray, values: np.ndarray) -> None:
-    coded = np.isin(values, _LIKELY_CODES)
-    suspects = np.flatnonzero(coded.any(axis=0) & ~(coded | np.isnan(values)).all(axis=0))
-    if not len(suspects):
-        return
-    values = values[:, suspects]
-    others = np.where(coded[:, suspects], np.nan, values)
-    low, high, spread = np.nanmin(others, 0), np.nanmax(others, 0), np.nanstd(others, 0)
-    for code in _LIKELY_CODES:
-        gap = np.maximum(low - code, code - high)
-        # Below zero, among values that are never negative, a smaller gap is suspect enough.
-        needed = np.maximum(np.where((code < 0) & (low >= 0), 0.5, 4) * spread, 4)
-        far = suspects[(values == code).any(axis=0) & (gap >= needed)]
-        if len(far):
-            warn(
-                f"{table.label}: {code} lies far from the other values of "
-                f"{listing(table.names[columns[j]] for j in far)}. If it means missing, add "
-                f"--missing={code}."
-            )
 
 
 def warn_of_numbers_among_levels(table: Table, column: int, rows: np.ndarray) -> None:

@@ -10,15 +10,16 @@ from itertools import chain, islice
 import numpy as np
 import polars as pl
 
-from ..._errors import InputError, counted
+from ..._errors import InputError, counted, listing
 from ..._notices import note, warn
 from .cells import MISSING, tidy
+from .header import find_header, is_data, is_number, width_of, with_headings
 from .identity import is_id_name
 from .rows import Row
 from .table import UNNAMED
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.I)
+_HASHED_WORD = re.compile(r"#\D+")
 _LOOK_AHEAD = 60
 
 
@@ -30,6 +31,7 @@ class Grid:
     cells: pl.Series
     lines: np.ndarray
     plink_style: bool = False
+    has_header: bool = True
 
     def transposed(self) -> "Grid":
         height, width = len(self.lines), len(self.names)
@@ -38,85 +40,6 @@ class Grid:
         places = np.column_stack([height * width + np.arange(1, width), order[1:]])
         names = ["id", *self.cells.gather(order[0])]
         return Grid(names, body.gather(places.ravel()), np.arange(2, width + 1))
-
-
-def _width(cells: list[str]) -> int:
-    """The number of cells, not counting empty ones at the end."""
-    width = len(cells)
-    while width and not cells[width - 1].strip():
-        width -= 1
-    return width
-
-
-def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.strip()))
-
-
-def _is_word(cell: str) -> bool:
-    return not _is_number(cell) and cell.strip().lower() not in MISSING
-
-
-def _filled(row: Row) -> int:
-    return sum(map(bool, map(str.strip, row.cells)))
-
-
-def _find_header(rows: list[Row]) -> int:
-    """Skip titles, comments and `sep=` lines."""
-    widths = Counter(_width(row.cells) for row in rows if not row.cells[0].startswith("#"))
-    usual = max(widths.items(), key=lambda item: item[::-1])[0] if widths else 1
-
-    def could_be_header(row: Row) -> bool:
-        start = row.cells[0].strip()
-        if start.startswith(("##", "sep=")) or (start.startswith("#") and _filled(row) < usual):
-            return False
-        return _filled(row) >= min(max(2, usual / 2), usual)
-
-    candidates = [place for place, row in enumerate(rows) if could_be_header(row)] or [0]
-    found = candidates[0]
-    for place in candidates[1:4]:
-        if any(map(_is_number, rows[place].cells[:200])):
-            break
-        if _follows_a_title(rows[found], rows[place], rows[place + 1 :], usual):
-            found = place
-    return found
-
-
-def _follows_a_title(first: Row, row: Row, below: list[Row], usual: int) -> bool:
-    """A title can be as wide as the table. Doubt favours the first row, lest a subject be lost."""
-    names = [cell.strip() for cell in row.cells[:200]]
-    named = any(is_id_name(cell.strip()) for cell in first.cells[:200])
-    whole = _width(first.cells) == usual
-    # `patient` is a usual name for the id column, but also a value, and then it comes again.
-    later = {
-        cell.strip() for other in below if other.cells != row.cells for cell in other.cells[:200]
-    }
-    if any(is_id_name(name) and name not in later for name in names):
-        return abs(_width(row.cells) - usual) <= 1 and not (named and whole)
-    numeric_below = bool(below) and all(
-        any(map(_is_number, other.cells[:200])) for other in below[:5]
-    )
-    return (
-        numeric_below
-        and not (named or whole)
-        and _filled(row) >= usual
-        and all(map(_is_word, names))
-    )
-
-
-def _is_data(first: list[str], below: list[Row]) -> bool:
-    """Whether what should be the header looks like one more subject."""
-    first = first[:200]
-    if any(map(is_id_name, first)) or not first[0].strip() or not below:
-        return False
-    if not any(map(_is_number, first)) and all(_is_word(cell) or not cell for cell in first):
-        return False
-    for column, cell in enumerate(first):
-        others = [row.cells[column] for row in below if column < len(row.cells)]
-        if _is_word(cell) and any(map(_is_number, others)) and not any(map(_is_word, others)):
-            return False
-    # Whole numbers over decimals are names, such as gene ids.
-    whole = len(first) > 3 and all(cell.strip().isdecimal() for cell in first[1:])
-    return not (whole and all(any("." in cell for cell in row.cells[1:200]) for row in below))
 
 
 def _plink_names(rows: list[Row], width: int) -> list[str]:
@@ -134,13 +57,23 @@ def arrange(
     header: bool | None,
     spaced: bool,
     resplit: Callable[[int], list[list[str]]] = lambda line: [],
+    header_line: int | None = None,
 ) -> Grid:
     """`header` is None to detect one. `resplit` gives other ways to split a line that misfits."""
-    start = list(islice(rows, _LOOK_AHEAD))
+    start: list[Row] = []
+    for row in rows:
+        start.append(row)
+        if row.line >= header_line if header_line else not row.cells[0].startswith("#"):
+            break
+    top = len(start) - 1
+    start += islice(rows, _LOOK_AHEAD)
     if not start:
         raise InputError(f"{label} is empty. Check that it was written completely.")
-    top = _find_header(start)
-    first, below = start[top], start[top + 1 :]
+    if header_line and start[top].line != header_line:
+        raise InputError(f"{label} has nothing on line {header_line}. Correct {owner}.header_row.")
+    top = top if header_line else find_header(start)
+    first, below = with_headings(start, top), start[top + 1 :]
+    header = True if header_line else header
     lengths = Counter(len(row.cells) for row in below)
     usual = lengths.most_common(1)[0][0] if below else len(first.cells)
     # A header may be spaced over tabbed rows, or tabbed over spaced ones.
@@ -148,24 +81,30 @@ def arrange(
         fitting = [
             cells for cells in resplit(above.line) if len(cells) == usual != len(above.cells)
         ]
-        if fitting and (above is first or _is_data(first.cells, below)):
+        if fitting and (above is first or is_data(first.cells, below)):
             below, first = start[start.index(above) + 1 :], Row(above.line, fitting[0])
             break
 
-    names = first.cells[: _width(first.cells)]
-    if header is False or (header is None and _is_data(names, below)):
+    names, has_header = first.cells[: width_of(first.cells)], True
+    if skipped := [row for row in start[:top] if row.line < first.line]:
+        note(
+            f"{label}: the table starts on line {first.line}, under "
+            f"{counted(len(skipped), 'line')} of titles or comments. --option "
+            f"{owner}.header_row=N names the header's line."
+        )
+    if header is False or (header is None and is_data(names, below)):
         if header is None and (not spaced or top):
             raise InputError(
                 f"{label}, line {first.line}: this looks like a subject, not like column names. "
                 f"Add a header with a name for every column, or use --option {owner}.header=true "
                 "if it is one."
             )
-        below = [first, *below]
+        below, has_header = [first, *below], False
         names = _plink_names(below, len(first.cells))
         note(f"{label} has no header, so its columns are taken as {', '.join(names[:4])}.")
     elif _lacks_row_names(names, below):
         names = ["", *names]
-    elif any(_width(row.cells) > len(names) for row in below):
+    elif any(width_of(row.cells) > len(names) for row in below):
         names = first.cells
     names = [unicodedata.normalize("NFC", name) for name in tidy(pl.Series(names, dtype=pl.String))]
     plink_style = {"FID", "IID"} <= {name.upper().lstrip("#") for name in names}
@@ -173,7 +112,7 @@ def arrange(
     names = [name.lstrip("#") if name.upper() in ("#FID", "#IID") else name for name in names]
     cells, lines = _body(chain(below, rows), len(names), first, label, resplit)
     names = [name or (f"(column {k + 1})" if k else UNNAMED) for k, name in enumerate(names)]
-    return Grid(names, cells, lines, plink_style)
+    return Grid(names, cells, lines, plink_style, has_header)
 
 
 def _lacks_row_names(names: list[str], below: list[Row]) -> bool:
@@ -200,8 +139,9 @@ def _body(
 ) -> tuple[pl.Series, np.ndarray]:
     chunks, lines = [], []
     pending: list[str] = []
+    comments, hashed_ids = [], None
     for line, cells in rows:
-        if line != header.line and cells == header.cells and not _is_number(cells[-1]):
+        if line != header.line and cells == header.cells and not is_number(cells[-1]):
             continue  # files joined with `cat` repeat the header
         if _SUMMARY.fullmatch(cells[0].strip()):
             warn(
@@ -209,10 +149,21 @@ def _body(
                 "left out."
             )
             continue
+        if hashed_ids is None and len(cells) == width:
+            hashed_ids = (
+                bool(re.fullmatch(r"#\S+", cells[0]))
+                and width_of(cells) > 1
+                and not _HASHED_WORD.fullmatch(cells[0])
+            )
+        if (
+            cells[0].startswith("#")
+            and (len(cells) != width or not hashed_ids)
+            and cells[0].lower() not in MISSING
+        ):
+            comments.append(line)
+            continue
         if len(cells) != width:
-            if cells[0].startswith("#"):
-                continue
-            fitting = [c for c in [cells, *resplit(line)] if _width(c) <= width <= len(c)]
+            fitting = [c for c in [cells, *resplit(line)] if width_of(c) <= width <= len(c)]
             if not fitting:
                 raise InputError(
                     f"{label}, line {line}: {counted(len(cells), 'cell')}, where line "
@@ -225,6 +176,8 @@ def _body(
         if len(pending) > 500_000:
             chunks.append(tidy(pl.Series(pending, dtype=pl.String)))
             pending = []
+    if comments:
+        warn(f"{label}: left out line {listing(comments)}, which start with # and are comments.")
     if not lines:
         raise InputError(f"{label} has a header but no rows. Check that it was written completely.")
     chunks.append(tidy(pl.Series(pending, dtype=pl.String)))

@@ -9,6 +9,7 @@ import polars as pl
 
 from ..._errors import InputError
 from ..._settings import Settings
+from ...sources.keys import Key, Standing
 from . import frames
 from .cells import tidy
 from .identity import is_id_name, is_row_number
@@ -55,7 +56,8 @@ def read_id_list(path: Path, known: Collection[str] = (), id_column: str | None 
         or rows[0][0] in names
     ):
         table = read_table(path, Settings({"header": True}))
-        source = TableSource(table, Settings({"id_column": id_column})).identified(known)
+        source = TableSource(table, Settings({"id_column": id_column}))
+        source = source.with_key(_key_among(source.key_candidates(), known))
         if not (known and is_row_number(table, source.id_columns[-1]) and len(table.names) == 1):
             return IdList(label, source.ids or [], source.family_ids)
 
@@ -75,6 +77,17 @@ def read_id_list(path: Path, known: Collection[str] = (), id_column: str | None 
             "and an IID. Write every line in the same way."
         )
     return IdList(label, second, first)
+
+
+def _key_among(keys: list[Key], known: Collection[str]) -> Key:
+    """The key that holds the cohort's ids. A short list's row numbers would match by chance."""
+    true_ids = [key for key in keys if key.standing != Standing.ROW] or keys
+    true_ids = [
+        key for key in true_ids if key.is_distinctive or key.standing != Standing.OTHER
+    ] or keys
+    shared = [sum(subject in known for subject in key.first_rows) for key in true_ids]
+    fitting = [k for k, count in zip(true_ids, shared, strict=True) if count >= 0.9 * max(shared)]
+    return next((key for key in fitting if not (key.counter and key.name == "id")), fitting[0])
 
 
 def read_variant_list(path: Path) -> pl.Series:

@@ -1,16 +1,19 @@
 """A table of parsed cells, which still knows how each was typed and where it stood."""
 
+import fnmatch
+import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ..._errors import InputError, listing
-from .cells import EMPTY, WORD, parse, tidy
+from .cells import EMPTY, NUMBER, WORD, parse, tidy
 
 #: The name of a first column that has none, as R and pandas write their row names.
 UNNAMED = "(unnamed)"
@@ -37,6 +40,10 @@ class Table:
     #: Columns that a data frame declares categorical.
     factors: frozenset[str] = frozenset()
     row_word: str = "line"
+    #: Names that the file did not give, such as PHENO1.
+    invented: frozenset[str] = frozenset()
+    #: For each missing code, how many cells of which columns it removed.
+    removed: dict[str, dict[str, int]] = field(default_factory=dict)
 
     @classmethod
     def of_text(cls, label: str, name: str, values: Sequence[str], plink_style: bool) -> "Table":
@@ -72,6 +79,39 @@ class Table:
             )
         return near[0] if near else None
 
+    def matching(self, patterns: Iterable[str]) -> set[int]:
+        """The columns of these names, or else of these patterns with *, ? and [ ]."""
+        found: set[int] = set()
+        for pattern in patterns:
+            if (exact := self.find(pattern)) is not None:
+                found.add(exact)
+            elif re.search(r"[*?[]", pattern):
+                fits = re.compile(fnmatch.translate(pattern), re.I).match
+                found.update(place for place, name in enumerate(self.names) if fits(name))
+        return found
+
+    def filled(self, where: Any = ...) -> np.ndarray:
+        return self.states[where] != EMPTY
+
+    def select(self, columns: Sequence[int]) -> "Table":
+        return replace(
+            self,
+            names=[self.names[column] for column in columns],
+            numbers=self.numbers[:, columns],
+            states=self.states[:, columns],
+            cells=lambda column: self.cells(columns[column]),
+        )
+
+    def between(self, start: int, stop: int) -> "Table":
+        """These rows alone."""
+        return replace(
+            self,
+            numbers=self.numbers[start:stop],
+            states=self.states[start:stop],
+            cells=lambda column: self.cells(column)[start:stop],
+            lines=self.lines[start:stop],
+        )
+
     def place(self, row: int, column: int) -> str:
         return f"{self.label}, {self.row_word} {self.lines[row]}, column '{self.names[column]}'"
 
@@ -101,20 +141,32 @@ class Table:
         return [spelling[key] for key in sorted(spelling)]
 
     def without_codes(self, codes: Sequence[str]) -> "Table":
-        """The table with the cells that hold one of these codes made missing."""
-        codes = [*codes, "-9"] if self.plink_style else list(codes)
+        """The table with these codes made missing. COLUMN=CODE is a code of one column."""
+        codes = list(dict.fromkeys([*codes, "-9"] if self.plink_style else codes))
         if not codes:
             return self
-        values = pl.Series(codes).cast(pl.Float64, strict=False).drop_nulls().to_numpy()
-        absent = np.isin(self.numbers, values)
-        words = [code.lower() for code in codes]
-        for column in np.flatnonzero((self.states > 1).any(axis=0)).tolist():
-            absent[:, column] |= self.cells(column).str.to_lowercase().is_in(words).to_numpy()
-        numbers, states = (
-            np.where(absent, np.nan, self.numbers),
-            np.where(absent, EMPTY, self.states),
-        )
-        return replace(self, numbers=numbers, states=states.astype(np.uint8))
+        worded = np.flatnonzero(self.states.max(axis=0) > NUMBER).tolist()
+        absent, removed = np.zeros(self.states.shape, bool), dict(self.removed)
+        for code in codes:
+            name, _, text = code.rpartition("=")
+            own = sorted(self.matching([name])) if name else []
+            text = text if own else code
+            value = pl.Series([text]).cast(pl.Float64, strict=False).fill_null(np.nan)[0]
+            hit = self.numbers == value
+            for column in worded:
+                hit[:, column] |= (self.cells(column).str.to_lowercase() == text.lower()).to_numpy()
+            if own:
+                hit[:, np.setdiff1d(np.arange(len(self.names)), own)] = False
+            hit &= self.filled()
+            counts = hit.sum(axis=0)
+            if counts.any():
+                removed[code] = {self.names[j]: int(counts[j]) for j in np.flatnonzero(counts)}
+                absent |= hit
+        if not absent.any():
+            return self
+        numbers = np.where(absent, np.nan, self.numbers)
+        states = np.where(absent, np.uint8(EMPTY), self.states)
+        return replace(self, numbers=numbers, states=states, removed=removed)
 
     def has_words(self, column: int) -> bool:
         return bool((self.states[:, column] >= WORD).any())
