@@ -91,6 +91,11 @@ def test_lines_around_the_subjects(cli, above, under_header, below):
     assert not (under_header or below) or "left out" in cli.stderr
 
 
+def test_full_width_letters_are_the_same_level(cli):
+    write_csv("t.csv", TABLE | {"sex": ["Ｍａｌｅ", *(["Male", "Female"] * N)[1:N]]})
+    assert cli.run(RUN).features[-1:] == ["sex=Male"] and len(cli.features) == 3
+
+
 def test_a_subject_called_max_stays(cli):
     names = [a + b for a in ("Al", "Bo", "Cy", "Di", "Ed") for b in "abcdefgh"][:-1]
     write_csv("t.csv", TABLE | {"id": [*names, "Max"]})

@@ -20,8 +20,8 @@ UNNAMED = "(unnamed)"
 
 
 def fold(text: str) -> str:
-    """What is left of a name or a level when case, spacing and accent encoding do not count."""
-    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+    """What is left of a name or a level when case, spacing and encoding do not count."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 @dataclass(frozen=True)
