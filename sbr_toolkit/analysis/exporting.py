@@ -9,6 +9,7 @@ from .._settings import settings_for
 from ..fitted.model import FittedModel
 from ..outputs.exporting import write_weights
 from ..outputs.folder import staging
+from ..outputs.leftovers import results_in
 from ..plugin.registry import Registry
 
 
@@ -36,5 +37,5 @@ def export(
     settings = settings_for(exporter, values, exporter.name)
     with staging(out) as stage:
         constant = write_weights(model, exporter, settings, sparse, stage)
-        names = sorted(path.name for path in stage.iterdir())
+        names = results_in(stage)
     return Export([out / name for name in names], constant)

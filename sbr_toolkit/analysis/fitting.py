@@ -131,6 +131,8 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend, record: Record) -> 
         )
     if sparse:
         table = table.with_columns(sparse=pl.Series(sparse.predicted))
+    for item in cohort.inputs:
+        item.source.require_unchanged()
     return Results(
         model=model,
         cohort=cohort,

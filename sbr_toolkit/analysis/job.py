@@ -102,6 +102,8 @@ class Job:
         return assemble(given.sources, given.side, roles, given.covar)
 
     def record(self, cohort: Cohort) -> Record:
+        for item in cohort.inputs:
+            item.source.require_unchanged()
         return Record(
             self.command,
             input_sizes([item.source for item in cohort.inputs], self.files),

@@ -79,7 +79,9 @@ def _write_variants(folder: Path, count: int) -> pl.Series:
         allele=pl.lit("A"),
         other=pl.lit("G"),
     )
-    table.write_csv(folder / "cohort.bim", separator="\t", include_header=False)
+    (folder / "cohort.bim").write_bytes(
+        table.write_csv(separator="\t", include_header=False).encode()
+    )
     return table["id"]
 
 
@@ -133,13 +135,13 @@ def simulate(design: Design, folder: Path) -> None:
     )
     for name, own in values.items():
         table = _table(ids, own, name)
-        table.write_csv(folder / f"{name}.csv")
+        (folder / f"{name}.csv").write_bytes(table.write_csv().encode())
         names[name] = table.columns[1:]
     rows = [
         pl.DataFrame({"source": name, "feature": names[name], "beta": own})
         for name, own in effects.items()
     ]
-    pl.concat(rows).write_csv(folder / "truth.tsv", separator="\t")
+    (folder / "truth.tsv").write_bytes(pl.concat(rows).write_csv(separator="\t").encode())
 
 
 def write_demo(folder: Path, seed: int = 0) -> None:
@@ -170,11 +172,13 @@ def write_demo(folder: Path, seed: int = 0) -> None:
     (folder / "train.txt").write_text(
         "\n".join(sorted(generator.choice(ids, 600, replace=False))) + "\n"
     )
-    _table(ids, np.round(2.5 + 0.2 * regions, 3), "region").write_csv(folder / "mri.csv")
+    (folder / "mri.csv").write_bytes(
+        _table(ids, np.round(2.5 + 0.2 * regions, 3), "region").write_csv().encode()
+    )
     unrelated = {
         "bmi": np.round(generator.normal(26, 4, n), 1),
         "smoker": generator.choice(["no", "yes"], n),
         "site": generator.choice(["north", "south", "east", "west"], n),
     }
     clinical = {"id": ids, "age": age, "sex": sex, "education": education, **unrelated}
-    pl.DataFrame(clinical).write_csv(folder / "cl.csv")
+    (folder / "cl.csv").write_bytes(pl.DataFrame(clinical).write_csv().encode())

@@ -27,7 +27,7 @@ def check(
 
     with (
         job_of(data, machine, target, genotypes, method, **asdict(extras)) as job,
-        staging(out) as stage,
+        staging(out, "check") as stage,
     ):
         done = checking.check(job)
         write_check(stage, done)

@@ -13,6 +13,7 @@ from .options import (
     Seed,
     Target,
     option,
+    unwritten,
 )
 from .terminal import say, show_table
 
@@ -49,7 +50,7 @@ def evaluate(
 
     with (
         job_of(data, machine, target, genotypes, method, group=group) as job,
-        staging(out, outdated=("report.html", "path.tsv")) as stage,
+        staging(out, "evaluate", unwritten(no_report, method.path)) as stage,
     ):
         evaluation = study.evaluate(job, Splitting(folds, splits, train_size, group, seed))
         write_evaluation(stage, evaluation, not no_report)

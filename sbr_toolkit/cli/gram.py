@@ -18,7 +18,7 @@ def gram(
     from ..outputs.summary import FORMAT, provenance, write_json
     from .job import job_of
 
-    with job_of(data, machine, genotypes=genotypes) as job, staging(out) as stage:
+    with job_of(data, machine, genotypes=genotypes) as job, staging(out, "gram") as stage:
         done = relationships.gram(
             job,
             lambda cohort, name, gram, count: write_grm(stage, name, gram, count, cohort.pedigree),

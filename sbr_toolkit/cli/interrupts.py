@@ -1,4 +1,4 @@
-"""Making Ctrl-C prompt even inside one long call to LAPACK, where Python cannot see it."""
+"""Signals that Python cannot see: Ctrl-C inside one long call to LAPACK, and a bus error."""
 
 import os
 import signal
@@ -33,3 +33,27 @@ def exit_soon_after_a_signal() -> None:
             os._exit(128 + number)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+_kept_alive = []
+
+
+def explain_bus_errors() -> None:
+    """Reading a mapped file that has been cut short raises SIGBUS, which Python cannot catch.
+
+    A handler through ctypes runs on the thread that faulted, and so needs no other to yield.
+    """
+    if not hasattr(signal, "SIGBUS"):
+        return
+    import ctypes
+
+    def leave(number: int) -> None:
+        complain(
+            "error",
+            "A genotype file was cut short, or its disk failed, while it was being read. Leave the "
+            "inputs unchanged, and run again. Earlier results are unchanged.",
+        )
+        os._exit(2)
+
+    _kept_alive.append(handler := ctypes.CFUNCTYPE(None, ctypes.c_int)(leave))
+    ctypes.CDLL(None).signal(int(signal.SIGBUS), handler)

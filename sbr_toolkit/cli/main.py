@@ -9,7 +9,7 @@ from .._version import __version__
 from . import check, demo, evaluate, export, gram, plugins, predict, run, simulate
 from .command import command
 from .help import GroupedHelp
-from .interrupts import exit_soon_after_a_signal
+from .interrupts import exit_soon_after_a_signal, explain_bus_errors
 
 # Plain help, because loading rich would double the time of --help.
 app = typer.Typer(
@@ -52,6 +52,7 @@ for _function in (
 
 def main() -> None:
     exit_soon_after_a_signal()
+    explain_bus_errors()
     try:
         app(prog_name="sbr-toolkit")
     finally:

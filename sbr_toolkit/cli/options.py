@@ -26,6 +26,11 @@ def pairs(items: Sequence[str] | None, flag: str, form: str) -> Iterator[tuple[s
         yield key.strip(), value
 
 
+def unwritten(no_report: bool, path: bool) -> list[str]:
+    """The files that these options leave out."""
+    return ["report.html"] * no_report + ["path.tsv"] * (not path)
+
+
 def settings_of(items: Sequence[str] | None) -> dict[str, dict[str, Any]]:
     """The values of --option, by their owner."""
     options: dict[str, dict[str, Any]] = {}

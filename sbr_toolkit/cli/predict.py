@@ -67,7 +67,7 @@ def predict(
             job_of(
                 data, machine, Target(pheno=pheno, covar=covar), paths=paths, files=[model_path]
             ) as job,
-            staging(out) as stage,
+            staging(out, "predict") as stage,
         ):
             done = prediction.predict(job, model, outcome, sparse, level, min_coverage)
             write_prediction(stage, model, done)

@@ -13,6 +13,7 @@ from .options import (
     NoReport,
     Out,
     Target,
+    unwritten,
 )
 from .terminal import say
 
@@ -38,7 +39,7 @@ def run(
 
     with (
         job_of(data, machine, target, genotypes, method, **asdict(extras)) as job,
-        staging(out, outdated=("report.html", "path.tsv")) as stage,
+        staging(out, "run", unwritten(no_report, method.path)) as stage,
     ):
         summary = write_fit(stage, fit(job, Roles()), not no_report, started)
     show_fit(summary)

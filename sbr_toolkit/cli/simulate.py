@@ -32,7 +32,7 @@ def simulate(
     from ..outputs.folder import staging
 
     design = simulation.Design(subjects, test_subjects, variants, correlation, sparsity, seed)
-    with staging(out, outdated=("train.txt",)) as stage:
+    with staging(out, "simulate", [] if test_subjects else ["train.txt"]) as stage:
         simulation.simulate(design, stage)
     words = [
         "--snps",

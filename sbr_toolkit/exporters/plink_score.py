@@ -32,8 +32,12 @@ class PlinkScore(Exporter):
                 "otherwise."
             )
         score = variants.select(ID="feature", ALLELE="allele", WEIGHT="weight")
-        score.write_csv(folder / f"{name}.score", separator="\t", quote_style="never")
+        (folder / f"{name}.score").write_bytes(
+            score.write_csv(separator="\t", quote_style="never").encode()
+        )
         frequencies = variants.select(
             pl.col("feature").alias("#ID"), REF="other_allele", ALT="allele", ALT_FREQS="frequency"
         )
-        frequencies.write_csv(folder / f"{name}.afreq", separator="\t", quote_style="never")
+        (folder / f"{name}.afreq").write_bytes(
+            frequencies.write_csv(separator="\t", quote_style="never").encode()
+        )

@@ -4,97 +4,100 @@ Files are written in a hidden folder and then renamed into place. Renaming the f
 them complete, so if a process dies between two renames, the next run finishes the move.
 """
 
+import json
 import os
-import re
-import shutil
 import signal
-import socket
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from .._errors import InputError
-
-_LEFTOVER = re.compile(r"\.sbr-(partial|complete)@(.*)@(\d+)@.*")
+from .._watching import watching
+from .leftovers import OWN, clear_leftovers, finish, new_stage, results_in
+from .ownership import RESULTS, Earlier, require_ours
 
 
 @contextmanager
-def staging(folder: Path, outdated: Sequence[str] = ()) -> Iterator[Path]:
+def staging(
+    folder: Path, command: str | None = None, idle: Collection[str] = (), named: bool = False
+) -> Iterator[Path]:
     """A place for files that all enter `folder` at the end.
 
-    `outdated` names files of an earlier run that would mislead beside the new ones.
+    `idle` are results of the command that it will not write this time. `named` files are the
+    user's own choice, and may replace anything.
     """
     created = [path for path in (folder, *folder.parents) if not path.exists()]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        _clear_leftovers(folder)
-        stage = Path(
-            tempfile.mkdtemp(
-                prefix=f".sbr-partial@{socket.gethostname()}@{os.getpid()}@", dir=folder
-            )
-        )
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out."
-        ) from error
-    try:
+    planned = [folder / name for name in RESULTS.get(command or "", ()) if name not in idle]
+    with ExitStack() as stack:
+        stack.callback(_remove_if_empty, created)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            clear_leftovers(folder)
+            stage = stack.enter_context(new_stage(folder))
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {folder}: {error.strerror}. Choose another folder with --out."
+            ) from error
+        for path in planned:
+            require_ours(path, command)
+        earlier = Earlier(folder, command) if command else None
+        at_risk = [path for path in planned if path.exists()]
+        watch = stack.enter_context(watching(lambda read: _require_no_input([read], at_risk)))
         yield stage
-        _commit(stage, folder, outdated)
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
-        for path in created:
-            with suppress(OSError):
-                path.rmdir()  # only if the run failed and left it empty
+        watch.require_unchanged()
+        targets = [folder / path for path in results_in(stage)]
+        _require_no_input(watch.stamps, [path for path in targets if path.exists()])
+        for path in targets:
+            if not named or path.is_dir():
+                require_ours(path, command)
+        _commit(stage, folder, earlier, watch.stamps)
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    with staging(path.parent) as stage:
+    with staging(path.parent, named=True) as stage:
         yield stage / path.name
 
 
-def _commit(stage: Path, folder: Path, outdated: Sequence[str]) -> None:
-    names = [path.name for path in stage.iterdir()]
-    for name in names:
-        if (folder / name).is_dir():
+def _remove_if_empty(folders: Sequence[Path]) -> None:
+    for path in folders:
+        with suppress(OSError):
+            path.rmdir()
+
+
+def _require_no_input(inputs: Iterable[Path], targets: Sequence[Path]) -> None:
+    for path in inputs if targets else ():
+        if any(map(path.samefile, targets)):
             raise InputError(
-                f"{folder / name} is a folder, where a result must go. Move it, or choose another "
-                "--out."
+                f"{path} is an input, and a result would replace it. Choose another --out."
             )
+
+
+def _commit(stage: Path, folder: Path, earlier: Earlier | None, inputs: Iterable[Path]) -> None:
+    names = results_in(stage)
+    for number, name in enumerate(names):
         with (stage / name).open("rb+") as file:
             os.fsync(file.fileno())
-    # Freeing a large file is slow. A second link defers that until all the renames are done.
-    earlier = stage / ".earlier"
-    earlier.mkdir()
-    for name in names:
+        # Freeing a large file is slow. A second link defers that until all the renames are done.
         with suppress(OSError):
-            os.link(folder / name, earlier / name)
-    (stage / ".outdated").write_text("\n".join(name for name in outdated if name not in names))
+            os.link(folder / name, stage / OWN / str(number))
+    if earlier:
+        read = {path.resolve() for path in inputs}
+        steps = {
+            "set_aside": {
+                n: aside
+                for n, aside in earlier.set_aside.items()
+                if (folder / n).resolve() not in read
+            },
+            "outdated": [
+                n
+                for n in earlier.outdated
+                if Path(n) not in names and (folder / n).resolve() not in read
+            ],
+        }
+        (stage / OWN / "steps.json").write_text(json.dumps(steps), "utf-8")
     with _signals_held():
-        _finish(stage.rename(stage.with_name(stage.name.replace("partial", "complete", 1))), folder)
-
-
-def _finish(complete: Path, folder: Path) -> None:
-    with suppress(FileNotFoundError):
-        for name in (complete / ".outdated").read_text().split():
-            if (folder / Path(name).name).is_file():
-                (folder / Path(name).name).unlink()
-    for path in sorted(complete.iterdir()):
-        if path.name not in (".earlier", ".outdated"):
-            path.replace(folder / path.name)
-    shutil.rmtree(complete, ignore_errors=True)
-
-
-def _clear_leftovers(folder: Path) -> None:
-    import psutil
-
-    for path in folder.glob(".sbr-*"):
-        match = _LEFTOVER.fullmatch(path.name)
-        if match and match[2] == socket.gethostname() and not psutil.pid_exists(int(match[3])):
-            if match[1] == "complete":
-                _finish(path, folder)
-            shutil.rmtree(path, ignore_errors=True)
+        finish(stage.rename(stage.with_name(stage.name.replace("partial", "complete", 1))), folder)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Tab-separated results."""
 
+import io
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from ..backends.threads import spans
 from ..cohort.assembly import Cohort
 from ..fitted.model import FittedModel
 
-ROWS_AT_A_TIME = 500_000
+ROWS_AT_A_TIME = 250_000
 # A spreadsheet would run such a cell. The reader drops the apostrophe that guards it.
 _FORMULA = r"^('*[=+\-@\t\r])"
 
@@ -30,7 +31,10 @@ def write_table(path: Path, chunks: pl.DataFrame | Iterable[pl.DataFrame]) -> No
     with path.open("wb") as file:
         for index, chunk in enumerate([chunks] if isinstance(chunks, pl.DataFrame) else chunks):
             guarded = pl.DataFrame([_guarded(column) for column in chunk])
-            guarded.write_csv(file, separator="\t", null_value="NA", include_header=index == 0)
+            # Through Python's own write, since some versions of polars swallow a failed one.
+            buffer = io.BytesIO()
+            guarded.write_csv(buffer, separator="\t", null_value="NA", include_header=index == 0)
+            file.write(buffer.getbuffer())
 
 
 def coefficient_chunks(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from .._errors import InputError
 from .._settings import Part, Settings
+from .._watching import reading
 from ..sources.base import Source
 
 
@@ -22,6 +23,8 @@ class Reader(Part, ABC):
 
     def read_parts(self, paths: Sequence[Path], settings: Settings) -> list[Source]:
         """The parts of one source."""
+        for path in paths:
+            reading(path)
         sources = [self.read(path, settings) for path in paths]
         for source, path in zip(sources, paths, strict=True):
             if not isinstance(source, Source):
@@ -30,6 +33,8 @@ class Reader(Part, ABC):
                 )
             if not source.input_files:
                 source.described_as, source.input_files = str(path), (path,)
+            for file in source.input_files:
+                reading(file)
         return sources
 
 
@@ -38,4 +43,5 @@ def require_file(path: Path, remedy: str = "Check the path.") -> Path:
         raise InputError(f"{path} does not exist. {remedy}")
     if path.is_dir():
         raise InputError(f"{path} is a folder, where a file is needed. {remedy}")
+    reading(path)
     return path

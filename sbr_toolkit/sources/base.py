@@ -119,6 +119,9 @@ class Source(ABC):
         """The source as numbers, with the same rows: text is encoded and images are loaded."""
         return self
 
+    def require_unchanged(self) -> None:
+        """Raise InputError if the values are no longer those that were first read."""
+
     def load_kernels(self, backend: Backend) -> None:
         """Load any compiled code now, so that start-up is timed as such."""
 

@@ -79,6 +79,9 @@ class PackedSource(GenotypeSource):
     def make_design(self, rows: np.ndarray, columns: Columns, backend: Backend) -> PackedDesign:
         return backend.packed_design(self._calls, rows, columns)
 
+    def require_unchanged(self) -> None:
+        self._calls.require_unchanged()
+
     def load_kernels(self, backend: Backend) -> None:
         if self.shape[1]:
             self.column_moments(np.arange(1), np.arange(1), backend)

@@ -1,7 +1,6 @@
 import os
 import resource
 import signal
-import subprocess
 import sys
 from pathlib import Path
 
@@ -12,19 +11,11 @@ from scipy import stats
 import sbr_toolkit as sbr
 from tests.support.direct import Direct, assert_close, hwe_scaled
 from tests.support.files import write_bed, write_csv
+from tests.support.processes import in_process
 
 
 def contents():
     return {path.name: path.is_file() and path.read_bytes() for path in Path("sbr-out").iterdir()}
-
-
-def in_process(line, before="", **keywords):
-    # A suite started in the background inherits an ignored Ctrl-C, which a terminal would not.
-    as_in_a_terminal = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    script = f"{as_in_a_terminal}\n{before}\nfrom sbr_toolkit.cli.main import main; main()"
-    return subprocess.run(
-        [sys.executable, "-c", script, *line.split()], capture_output=True, text=True, **keywords
-    )
 
 
 def test_the_files_and_their_columns(cli, cohort):

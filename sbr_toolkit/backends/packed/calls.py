@@ -1,5 +1,6 @@
 """Packed calls, and the plain decoder that runs on every backend."""
 
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._errors import InputError
+from ..._watching import Stamp, changed, stamp_of
 from ..design import Array
 
 if TYPE_CHECKING:
@@ -15,6 +17,9 @@ if TYPE_CHECKING:
 HEADER = b"\x6c\x1b\x01"
 #: Copies of the counted allele for each two-bit code.
 DOSAGE = np.array([2.0, np.nan, 1.0, 0.0])
+
+
+_SAMPLES, _SAMPLE_BYTES = 64, 4096
 
 
 class PackedCalls:
@@ -27,26 +32,56 @@ class PackedCalls:
         self.n_subjects, self.n_variants = n_subjects, n_variants
         self.path = data.resolve() if isinstance(data, Path) else None
         self._bytes = None if isinstance(data, Path) else data
+        self.stamp = stamp_of(self.path) if self.path else None
+        self._mapped: Stamp | None = None
+        self._sample = self._sampled() if self.path else 0
+
+    def _sampled(self) -> int:
+        """A checksum of stretches from all over the file, by which another copy is known."""
+        assert self.path is not None
+        total, size = 0, self.path.stat().st_size
+        with self.path.open("rb", buffering=0) as file:
+            for start in range(0, size, max(size // _SAMPLES, _SAMPLE_BYTES)):
+                file.seek(start)
+                total = zlib.crc32(file.read(_SAMPLE_BYTES), total)
+        return total
+
+    def require_unchanged(self) -> None:
+        """A file that was replaced or deleted stays mapped as it was. One written over does not."""
+        then = self._mapped
+        if (
+            self.path
+            and then
+            and (now := stamp_of(self.path))
+            and now.inode == then.inode
+            and now != then
+        ):
+            raise changed(self.path)
 
     @property
     def bytes(self) -> np.ndarray:
+        self.require_unchanged()
         if self._bytes is None:
-            assert self.path is not None
-            shape = (self.n_variants, -(-self.n_subjects // 4))
-            size = len(HEADER) + shape[0] * shape[1]
-            if not self.path.is_file() or self.path.stat().st_size != size:
+            assert self.path is not None and self.stamp is not None
+            now = stamp_of(self.path)
+            if (
+                not now
+                or now.size != self.stamp.size
+                or (now != self.stamp and self._sampled() != self._sample)
+            ):
                 raise InputError(
-                    f"{self.path} is absent or has another size where it is being read. Leave it "
+                    f"{self.path} is absent or has changed where it is being read. Leave it "
                     "unchanged during a run, and on a cluster put it on storage that all the "
                     "workers share, under the same path."
                 )
-            self._bytes = np.memmap(self.path, np.uint8, "r", len(HEADER), shape)
+            shape = (self.n_variants, -(-self.n_subjects // 4))
+            self._bytes, self._mapped = np.memmap(self.path, np.uint8, "r", len(HEADER), shape), now
         view = np.asarray(self._bytes).view()
         view.flags.writeable = False  # one array type, so the kernels compile once
         return view
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_bytes": None if self.path else self._bytes}
+        return {**self.__dict__, "_bytes": None if self.path else self._bytes, "_mapped": None}
 
 
 @dataclass(frozen=True)
