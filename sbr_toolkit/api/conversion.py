@@ -13,8 +13,10 @@ from ..analysis.request import Given
 from ..readers.objects import is_pandas, source_of_frame
 from ..readers.pandas_plink import is_pandas_plink_array, source_of_array
 from ..readers.tables.source import TableSource
-from ..sources.arrays import ArraySource, SparseSource
+from ..sources.arrays import ArraySource, BorrowedArray, SparseSource
 from ..sources.base import Source, SourceParts, check_source_name
+
+_LARGEST_COPY = 1 << 28
 
 
 def _source_of_array(data: Any, label: str) -> Source:
@@ -37,7 +39,14 @@ def _source_of_array(data: Any, label: str) -> Source:
             ) from error
         if values.ndim not in (1, 2) or 0 in values.shape:
             raise InputError(f"{label} has the shape {values.shape}. Give subjects × features.")
-        source = ArraySource(values[:, None] if values.ndim == 1 else values)
+        values = values[:, None] if values.ndim == 1 else values
+        # The posterior reads the array again, perhaps long after the caller has reused it.
+        if not isinstance(values, np.ndarray):
+            source = ArraySource(values)
+        elif values.nbytes <= _LARGEST_COPY:
+            source = ArraySource(np.array(values))
+        else:
+            source = BorrowedArray(values)
     source.described_as = label
     return source
 

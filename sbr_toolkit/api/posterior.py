@@ -1,6 +1,7 @@
 """`model.posterior`: the full posterior, while the training sources are at hand."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +50,15 @@ class ModelPosterior:
         )
         self._spans = dict(zip(self._model.sources, self._core.design.spans, strict=True))
 
+        self._sources = [item.source for item in results.cohort.inputs]
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        for source in self._sources:
+            source.require_unchanged()
+        with self._backend.active():
+            yield
+
     @property
     def noise(self) -> InverseGamma:
         """The posterior of σ²."""
@@ -56,13 +66,13 @@ class ModelPosterior:
 
     def variances(self) -> dict[str, np.ndarray]:
         """v_j, the diagonal of Σ. Given σ², a coefficient's variance is σ² v_j."""
-        with self._backend.active():
+        with self._working():
             values = self._backend.to_host(self._core.variances())
         return {name: values[span] for name, span in self._spans.items()}
 
     def sd(self) -> dict[str, np.ndarray]:
         """Each coefficient's standard deviation, with σ² integrated out."""
-        with self._backend.active():
+        with self._working():
             return posterior_sd(self._core)
 
     def credible_intervals(self, level: float = 0.95) -> dict[str, np.ndarray]:
@@ -98,7 +108,7 @@ class ModelPosterior:
                 f"A block of {len(rows):,} × {len(columns):,} will not fit in memory. Choose "
                 "fewer features."
             )
-        with self._backend.active():
+        with self._working():
             return self._backend.to_host(self._core.covariance(rows, columns))
 
     def _columns(self, source: str, features: Sequence[Any] | None) -> np.ndarray:
@@ -125,7 +135,7 @@ class ModelPosterior:
         """Exact, independent draws of σ² and β. Each costs two passes over the features."""
         generator = np.random.default_rng(seed)
         sigma2, coef = np.empty(size), np.empty((size, self._core.design.shape[1]))
-        with self._backend.active():
+        with self._working():
             for k in range(size):
                 sigma2[k], drawn = self._core.draw(generator)
                 coef[k] = self._backend.to_host(drawn)
@@ -139,7 +149,7 @@ class ModelPosterior:
         sources_to_use(model, sources, False, DEFAULT_MIN_COVERAGE)
         with job_of("predict", sources, covariates=covariates) as job:
             cohort = job.cohort(roles_of(model))
-        with backend.active():
+        with self._working():
             aligned = aligned_sources(model, cohort, backend)
             for (name, fit), training in zip(
                 model.sources.items(), self._core.design.parts, strict=True
@@ -203,7 +213,7 @@ class ModelPosterior:
             backend.asarray(squared_norms[name] if squared_norms else np.full(count, np.nan))
             for name in model.sources
         ]
-        with backend.active():
+        with self._working():
             unpenalised = np.hstack([np.ones((count, int(model.intercept))), centred])
             return self._interval(*self._core.predictive(crosses, norms, unpenalised), level=level)
 

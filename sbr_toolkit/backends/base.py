@@ -112,5 +112,9 @@ class Backend(Part, ABC):
         with pools.limit(limits=self.threads), pools.select(filepath=scipys).limit(limits=1):
             yield
 
+    def portable(self, thing: Any) -> Any:
+        """Something that holds this backend and its arrays, in a form that can be pickled."""
+        return thing
+
     def close(self) -> None:
         """Release whatever the backend holds. It must still work afterwards, if more slowly."""

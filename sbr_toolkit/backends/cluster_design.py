@@ -1,5 +1,6 @@
 """Packed calls whose passes are spread across Dask workers."""
 
+import copy
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -22,6 +23,13 @@ class ClusterDesign(PackedDesign):
         """The design that one process would use."""
         backend: Any = self.backend
         return NumpyBackend.packed_design(backend, self.calls, self._rows, self._columns.take(span))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickled model has no cluster."""
+        return copy.copy, (self._here(),)
+
+    def __copy__(self) -> "ClusterDesign":
+        return ClusterDesign(self.calls, self._rows, self._columns, self.backend)
 
     def _spread(
         self, method: str, arguments: Callable[[slice], Any] = lambda span: ()

@@ -1,5 +1,8 @@
 """The GPU backend."""
 
+import copy
+import io
+import pickle
 import shutil
 import subprocess
 from importlib import import_module
@@ -9,6 +12,7 @@ import numpy as np
 
 from .._errors import InputError, install_command
 from .base import Array, Backend
+from .numpy_backend import NumpyBackend
 
 _LARGEST_BLOCK = 1 << 29
 
@@ -66,6 +70,20 @@ class CupyBackend(Backend):
         if right.size == 0:
             return right.copy()
         return self._linalg.solve_triangular(lower, right, trans=int(transpose), lower=True)
+
+    def portable(self, thing: Any) -> Any:
+        """A copy on NumPy, so that the pickle opens without a GPU."""
+        on_host, device = NumpyBackend(self.threads), self
+
+        class ToHost(pickle.Pickler):
+            def reducer_override(self, item: Any) -> Any:
+                if isinstance(item, device.xp.ndarray):
+                    return np.asarray, (device.to_host(item),)
+                return (copy.copy, (on_host,)) if item is device else NotImplemented
+
+        buffer = io.BytesIO()
+        ToHost(buffer).dump(thing)
+        return pickle.loads(buffer.getvalue())
 
     def free_memory(self) -> int:
         pooled = self.xp.get_default_memory_pool().free_bytes()

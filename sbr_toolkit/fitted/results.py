@@ -48,7 +48,12 @@ class Results:
     def __getstate__(self) -> dict[str, Any]:
         """scikit-learn pickles models. Its sources and the objective hold closures."""
         cohort = replace(self.cohort, sources={}, covariates=[], inputs=[], roles=[])
-        return {**self.__dict__, "cohort": cohort, "objective": None}
+        return {
+            **self.__dict__,
+            "cohort": cohort,
+            "objective": None,
+            "posterior": self.posterior.backend.portable(self.posterior),
+        }
 
 
 @dataclass(frozen=True, kw_only=True)

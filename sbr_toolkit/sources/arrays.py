@@ -1,11 +1,13 @@
 """Sources held as arrays: dense, lazy or sparse."""
 
+import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from .._errors import InputError
 from .._notices import Advance
 from ..backends.base import Array, Backend
 from ..backends.design import Columns, Design, PlainDesign, ignore_progress
@@ -36,6 +38,27 @@ class ArraySource(Source):
 
     def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return read_array_block(self._values, rows, columns)
+
+
+class BorrowedArray(ArraySource):
+    """A caller's array that is too large to copy, and so is checked instead."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        super().__init__(values)
+        self._checksum = self._summed()
+
+    def _summed(self) -> int:
+        total, values = 0, self._values
+        for line in values.T if values.flags.f_contiguous else values:
+            total = zlib.crc32(np.ascontiguousarray(line).data, total)
+        return total
+
+    def require_unchanged(self) -> None:
+        if self._summed() != self._checksum:
+            raise InputError(
+                f"The array of {self.described_as} has changed since the fit, and the posterior "
+                "needs it as it was. Fit again."
+            )
 
 
 def read_array_block(values: Any, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

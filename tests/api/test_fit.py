@@ -139,3 +139,16 @@ def test_a_solver_that_does_not_converge_says_so(monkeypatch, settings):
     monkeypatch.setattr(budget, "FEWEST_SCREENED", 1)
     with pytest.warns(sbr.SBRWarning, match="did not converge"):
         fit(CORRELATED, **settings)
+
+
+def test_the_posterior_does_not_follow_the_callers_array(monkeypatch):
+    rng = np.random.default_rng(0)
+    x, y, new = rng.normal(size=(50, 5)), rng.normal(size=50), {"x": rng.normal(size=(3, 5))}
+    copied = sbr.fit({"x": x}, y, lambdas={"x": 1}).posterior
+    monkeypatch.setattr("sbr_toolkit.api.conversion._LARGEST_COPY", 0)
+    borrowed, before = sbr.fit({"x": x}, y, lambdas={"x": 1}).posterior, copied.predict(new).mean
+    np.testing.assert_allclose(borrowed.predict(new).mean, before)
+    x[7, 2] += 1
+    np.testing.assert_array_equal(copied.predict(new).mean, before)
+    with pytest.raises(sbr.InputError, match="changed since the fit"):
+        borrowed.predict(new)

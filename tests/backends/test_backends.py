@@ -1,3 +1,4 @@
+import pickle
 import sys
 
 import numpy as np
@@ -98,3 +99,12 @@ def test_no_cupy_or_no_driver_is_never_a_silent_fallback(cli, cohort, stand_in, 
 def test_a_missing_extra_is_named(cli, cohort, monkeypatch, module, flags, extra):
     monkeypatch.setitem(sys.modules, module, None)
     cli.refuses(f"run --snps cohort {flags}", f'pip install ".[{extra}]"')
+
+
+def test_a_model_survives_pickling_without_its_device(cohort, backend, monkeypatch):
+    model = sbr.fit(sources(), backend=backend, tuner="ml")
+    pickled, expected = pickle.dumps(model), flat(model.posterior.sd())
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    again = pickle.loads(pickled)
+    assert_close(again.predict(sources()), model.predictions["predicted"])
+    assert_close(flat(again.posterior.sd()), expected)

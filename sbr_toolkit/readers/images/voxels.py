@@ -34,6 +34,9 @@ class _Spill:
         if hasattr(self, "file"):
             self.file.close()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.asarray, (self[:],)
+
     def write(self, row: int, values: np.ndarray) -> None:
         self.file.seek(row * self.shape[1] * self.dtype.itemsize)
         self.file.write(values.astype(self.dtype).data)
