@@ -3,8 +3,6 @@
 import copy
 import io
 import pickle
-import shutil
-import subprocess
 from importlib import import_module
 from typing import Any
 
@@ -18,13 +16,8 @@ _LARGEST_BLOCK = 1 << 29
 
 
 def _remedy() -> str:
-    """The extra that suits the installed driver, or both where that cannot be told."""
-    if shutil.which("nvidia-smi"):
-        banner = subprocess.run(["nvidia-smi"], capture_output=True, text=True, check=False).stdout
-        for major in (12, 13):
-            if f"CUDA Version: {major}" in banner:
-                return install_command(f"cuda{major}")
-    return f'{install_command("cuda12")} for CUDA 12, or pip install ".[cuda13]" for CUDA 13'
+    """The extras bring CUDA's libraries, so either works with a driver that is new enough."""
+    return f'{install_command("cuda12")}, or pip install ".[cuda13]" if the driver is 580 or later'
 
 
 class CupyBackend(Backend):
@@ -39,9 +32,12 @@ class CupyBackend(Backend):
             self._cupyx = import_module("cupyx")
             self._linalg = import_module("cupyx.scipy.linalg")
         except ImportError as error:
+            cause = "which is not installed"
+            if not isinstance(error, ModuleNotFoundError) or error.name != "cupy":
+                lines = [line.strip() for line in str(error).splitlines() if "lib" in line]
+                cause = f"which is installed but cannot load ({(lines or [str(error).strip()])[-1][:200]})"
             raise InputError(
-                f"--backend cupy needs CuPy, which is not installed: {_remedy()}. "
-                "Or use --backend numpy."
+                f"--backend cupy needs CuPy, {cause}: {_remedy()}. Or use --backend numpy."
             ) from error
         try:
             # Importing works with no driver, and the CUDA libraries load on first use.

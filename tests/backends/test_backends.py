@@ -1,5 +1,6 @@
 import pickle
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import pytest
 import sbr_toolkit as sbr
 from sbr_toolkit.plugin.testing import check_backend
 from tests.support.direct import assert_close, flat
+from tests.support.files import write_bed
 
 
 def sources():
@@ -60,12 +62,35 @@ def test_the_commands_on_cupy(cli, cohort, stand_in):
 
 def test_genotypes_go_up_packed_in_blocks_and_matrices_stay_there(cohort, stand_in):
 
-    stand_in.free_bytes = 300_000
+    stand_in.free_bytes = 330_000
     sbr.fit({"snps": sbr.read("cohort.bed")}, backend="cupy", sparsifier="kl")
     matrices = [array for array in stand_in.uploads if array.ndim == 2 and min(array.shape) > 1]
     assert {array.dtype for array in matrices} == {np.dtype(np.uint8)}
-    assert max(array.shape for array in matrices) == (300_000 // 8 // (8 * 60), 15)
+    assert max(array.shape for array in matrices) == (330_000 // 8 // (8 * 60), 15)
     assert all(array.ndim == 1 or array.shape == (2, 2) for array in stand_in.downloads)
+
+
+def test_a_few_subjects_of_a_large_file_fit_the_device(cli, stand_in):
+    rng = np.random.default_rng(0)
+    write_bed(
+        "big", rng.integers(0, 3, (20_000, 300)), rng.normal(size=20_000), list(range(20_000))
+    )
+    stand_in.free_bytes = 400_000
+    keep = rng.choice(20_000, 40, replace=False).tolist()
+    there, here = (
+        sbr.fit({"snps": sbr.read("big")}, keep=keep, lambdas={"snps": 99}, backend=b)
+        for b in ("cupy", "numpy")
+    )
+    assert_close(there.coef["snps"], here.coef["snps"])
+    with pytest.raises(MemoryError):
+        sys.modules["cupy"].zeros(50_001)
+
+
+def test_a_missing_cuda_library_is_named(cli, cohort, monkeypatch):
+    Path("cupy.py").write_text("raise ImportError('Failure finding libcublasLt.so.13')")
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    cli.refuses("run --snps cohort --backend cupy", "installed but", "libcublasLt.so.13", "cuda12")
 
 
 def test_the_stand_in_is_strict(stand_in):

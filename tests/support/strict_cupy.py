@@ -1,10 +1,12 @@
 """A stand-in for CuPy that computes with NumPy and enforces CuPy's rules.
 
 Host and device arrays never mix, reductions stay on the device, indices wrap around, a failed
-factorisation is silent unless asked not to be, and only functions that CuPy has are offered.
+factorisation is silent unless asked not to be, memory runs out, and only functions that CuPy has
+are offered.
 """
 
 import threading
+import weakref
 from contextlib import contextmanager
 from types import ModuleType, SimpleNamespace
 
@@ -45,8 +47,13 @@ class DeviceArray:
     __array_ufunc__ = None
     __hash__ = None
 
+    #: The device whose memory new arrays take.
+    device = None
+
     def __init__(self, held):
         self.held = held
+        if self.device and held.base is None:
+            self.device.allocate(held)
 
     def __array__(self, *arguments, **keywords):
         raise TypeError("implicit conversion to a NumPy array is not allowed")
@@ -88,13 +95,25 @@ class Device:
     def __init__(self):
         self.free_bytes, self.has_driver = 1 << 30, True
         self.uploads, self.downloads = [], []
+        self._live = {}
+        DeviceArray.device = self
         self._state = threading.local()
+
+    def left(self):
+        return self.free_bytes - sum(self._live.values())
+
+    def allocate(self, held):
+        if id(held) not in self._live:
+            if held.nbytes > self.left():
+                raise MemoryError(f"the device has no {held.nbytes:,} bytes left")
+            self._live[id(held)] = held.nbytes
+            weakref.finalize(held, self._live.pop, id(held))
 
     def asarray(self, values, dtype=None):
         if isinstance(values, DeviceArray):
             return DeviceArray(np.asarray(values.held, dtype))
         self.uploads.append(np.array(values, dtype))
-        return DeviceArray(self.uploads[-1])
+        return DeviceArray(self.uploads[-1].copy())
 
     def asnumpy(self, array):
         self.downloads.append(_down(array).copy())
@@ -140,7 +159,7 @@ class Device:
             cholesky=self.cholesky, eigh=_on_device(np.linalg.eigh), svd=_on_device(np.linalg.svd)
         )
         runtime = SimpleNamespace(
-            getDeviceCount=self.device_count, memGetInfo=lambda: (self.free_bytes, 1 << 34)
+            getDeviceCount=self.device_count, memGetInfo=lambda: (self.left(), 1 << 34)
         )
         cupy.cuda = SimpleNamespace(runtime=runtime)
         cupy.get_default_memory_pool = lambda: SimpleNamespace(free_bytes=lambda: 0)

@@ -98,8 +98,14 @@ class Genotypes:
 
 def codes(calls: PackedCalls, rows: np.ndarray, variants: np.ndarray, backend: "Backend") -> Array:
     """Two-bit codes of shape (variants, rows). Only packed bytes cross to the backend."""
-    packed = backend.asarray(calls.bytes[variants], np.uint8)
-    picked = backend.xp.take(packed, backend.asarray(rows >> 2, np.int64), axis=1)
+    needed, places = np.unique(rows >> 2, return_inverse=True)
+    # A few subjects of a biobank's file need a sliver of each variant's bytes.
+    if 2 * len(needed) < -(-calls.n_subjects // 4):
+        chosen = calls.bytes[np.ix_(variants, needed)]
+    else:
+        chosen, places = calls.bytes[variants], rows >> 2
+    packed = backend.asarray(chosen, np.uint8)
+    picked = backend.xp.take(packed, backend.asarray(places, np.int64), axis=1)
     return (picked >> backend.asarray(2 * (rows & 3), np.uint8)) & 3
 
 
