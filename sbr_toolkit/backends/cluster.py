@@ -1,10 +1,17 @@
 """The NumPy backend, with passes over .bed files spread across Dask workers."""
 
 import logging
+import pickle
+import threading
 import time
 import warnings
+from asyncio import CancelledError
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
+from itertools import pairwise
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,14 +19,15 @@ import numpy as np
 from .._errors import InputError, import_extra
 from .cluster_design import ClusterDesign
 from .design import Columns
+from .local_cluster import LocalWorkers
 from .numpy_backend import NumpyBackend
 from .packed.calls import PackedCalls
-from .threads import spans
+from .tasks import checksum_unless, sealed
 
 _CONNECT_SECONDS = 8
-_WORKER_SECONDS = 60.0
+_WORKER_SECONDS, _ANSWER_SECONDS = 60.0, 120
 # Small enough that a lost worker costs little, and that a task's means and scales stay a few MB.
-_VARIANTS_PER_TASK = 250_000
+_VARIANTS_PER_TASK, _BYTES_PER_TASK = 250_000, 1 << 27
 
 
 def _worker_backend(kernel_threshold: int) -> NumpyBackend:
@@ -40,21 +48,18 @@ class ClusterBackend(NumpyBackend):
         )
         self._patience = self.settings.number("wait", _WORKER_SECONDS, minimum=0)
         self._cluster = None
+        self._compared: set[Path] = set()
         if scheduler is None:
-            self._cluster = self._dask.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=max(self.threads // (workers or 1), 1),
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                memory_limit=None,  # Dask would count the mapped file against it
-                silence_logs=logging.CRITICAL,
+            self._cluster = LocalWorkers(
+                self._dask, workers or 1, max(self.threads // (workers or 1), 1)
             )
-        self._address = scheduler or self._cluster.scheduler_address  # type: ignore[union-attr]
+        self._address = scheduler or self._cluster.address  # type: ignore[union-attr]
         try:
-            self._client = self._dask.Client(
-                self._address, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Mismatched versions")
+                self._client = self._dask.Client(
+                    self._address, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
         except (OSError, ValueError, TimeoutError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {self._address}. Check that `dask scheduler` is "
@@ -71,9 +76,42 @@ class ClusterBackend(NumpyBackend):
     ) -> ClusterDesign:
         return ClusterDesign(calls, rows, columns, self)
 
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        """Whatever goes wrong with the cluster is said once, and as the cluster's."""
+        logger = logging.getLogger("distributed")
+        level = logger.level
+        logger.setLevel(logging.CRITICAL + 1)
+        try:
+            yield
+        except InputError:
+            raise
+        except (Exception, CancelledError) as error:
+            cause = f"{type(error).__name__}: {error}".partition("\n")[0][:300]
+            if (
+                self._client.status != "running"
+                or isinstance(error, ConnectionError | TimeoutError | CancelledError)
+                or "CommClosed" in cause
+            ):
+                raise InputError(
+                    f"The connection to the scheduler at {self._address} was lost ({cause}). Start "
+                    "it again, and run again."
+                ) from error
+            raise InputError(
+                f"The cluster at {self._address} failed ({cause}). Check that its workers have "
+                "this version of sbr-toolkit, `dask worker --memory-limit 0`, and memory for a "
+                "few n × n matrices on each thread."
+            ) from error
+        finally:
+            logger.setLevel(level)
+
     def _worker_threads(self) -> int:
         deadline = time.monotonic() + self._patience
-        while not (threads := sum(self._client.nthreads().values())):
+        while True:
+            with self._talking():
+                threads = sum(self._client.nthreads(callback_timeout=_ANSWER_SECONDS).values())
+            if threads:
+                return int(threads)
             if time.monotonic() > deadline:
                 raise InputError(
                     f"The scheduler at {self._address} has had no worker for {self._patience:g} s. "
@@ -81,16 +119,38 @@ class ClusterBackend(NumpyBackend):
                     "dask.wait=SECONDS."
                 )
             time.sleep(0.2)
-        return int(threads)
 
-    def ranges(self, calls: PackedCalls, n_variants: int) -> list[slice]:
+    def _require_same_file(self, calls: PackedCalls) -> None:
+        """A worker's own copy is compared whole. Later workers compare samples of it."""
+        assert calls.path is not None and calls.stamp is not None
+        if calls.path not in self._compared:
+            with self._talking():
+                task = sealed(checksum_unless, calls.path, calls.stamp.modified)
+                sums = set(self._client.run(pickle.loads, task).values()) - {None}
+            if sums and sums != {checksum_unless(calls.path, None)}:
+                raise InputError(
+                    f"{calls.path} differs on a worker from the file here. Copy it again, or put "
+                    "it on storage that all the workers share."
+                )
+            self._compared.add(calls.path)
+
+    def ranges(self, calls: PackedCalls, variants: np.ndarray) -> list[slice]:
+        """Runs of the variants, each within a stretch of the file that a worker can hold."""
         if calls.path is None:
             raise InputError(
                 "Workers cannot share a sample-major .bed. Convert it once with plink2 --bfile "
                 "PREFIX --make-bed, or run without --scheduler and --workers."
             )
-        share = -(-n_variants // (2 * self._worker_threads()))
-        return spans(n_variants, min(share, _VARIANTS_PER_TASK))
+        most = min(-(-len(variants) // (2 * self._worker_threads())), _VARIANTS_PER_TASK)
+        self._require_same_file(calls)
+        with self._talking():
+            workers = self._client.scheduler_info()["workers"].values()
+        room = [worker["memory_limit"] // (8 * worker["nthreads"]) for worker in workers]
+        reach = max(min([_BYTES_PER_TASK, *filter(None, room)]) // -(-calls.n_subjects // 4), 1)
+        cuts = [0]
+        while (start := cuts[-1]) < len(variants):
+            cuts.append(min(start + most, int(np.searchsorted(variants, variants[start] + reach))))
+        return [slice(start, stop) for start, stop in pairwise(cuts)]
 
     def run_on_workers(
         self, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]
@@ -101,29 +161,32 @@ class ClusterBackend(NumpyBackend):
         for task in tasks:
             if len(pending) == window:
                 yield self._result(pending.popleft())
-            with warnings.catch_warnings():
+            with self._talking(), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                pending.append(self._client.submit(work, *task, pure=False))
+                pending.append(self._client.submit(pickle.loads, sealed(work, *task), pure=False))
         while pending:
             yield self._result(pending.popleft())
 
     def _result(self, future: Any) -> Any:
-        from concurrent.futures import CancelledError
+        """One download, however long it takes, while this thread watches the cluster."""
+        arrival: Future[Any] = Future()
 
-        while True:
+        def fetch() -> None:
             try:
-                return future.result(timeout=2)
-            except self._dask.TimeoutError:
+                arrival.set_result(future.result())
+            except BaseException as error:
+                arrival.set_exception(error)
+
+        with self._talking():
+            threading.Thread(target=fetch, daemon=True).start()
+            while not wait([arrival], timeout=2).done:
                 self._worker_threads()
-            except (self._dask.KilledWorker, CancelledError, ImportError, OSError) as error:
-                raise InputError(
-                    f"The cluster at {self._address} failed ({type(error).__name__}: {error}). "
-                    "Check that it is up, and that its workers have this version of sbr-toolkit "
-                    "and memory for a few n × n matrices on each thread."
-                ) from error
+            return arrival.result()
 
     def close(self) -> None:
         self.connected = False
-        self._client.close()
+        with suppress(InputError), self._talking():
+            self._client.close(timeout=_CONNECT_SECONDS)
         if self._cluster is not None:
-            self._cluster.close()
+            with self._talking():
+                self._cluster.close()

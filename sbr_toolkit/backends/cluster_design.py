@@ -38,7 +38,7 @@ class ClusterDesign(PackedDesign):
         if 0 in self.shape or not backend.connected:
             whole = slice(0, self.shape[1])
             return iter([(whole, _call(self._here(), method, *arguments(whole)))])
-        ranges = backend.ranges(self.calls, self.shape[1])
+        ranges = backend.ranges(self.calls, self._columns.places)
         tasks = [(self._here(span), method, *arguments(span)) for span in ranges]
         return zip(ranges, backend.run_on_workers(_call, tasks), strict=True)
 

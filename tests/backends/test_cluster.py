@@ -1,9 +1,11 @@
 """A real scheduler and worker processes, all on loopback."""
 
 import json
+import pickle
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +13,12 @@ import pytest
 
 import sbr_toolkit as sbr
 from sbr_toolkit.backends import cluster as cluster_module
+from sbr_toolkit.backends import tasks
 from sbr_toolkit.backends.cluster import ClusterBackend
+from sbr_toolkit.backends.packed.calls import PackedCalls
 from tests.support.direct import assert_close
+from tests.support.files import write_bed
+from tests.support.relay import slow_relay
 
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")
 pytestmark = [
@@ -37,6 +43,9 @@ def cluster(tmp_path_factory):
             "--scheduler-file",
             "scheduler.json",
         ]
+        if words[0] == "scheduler":  # which must do without the toolkit
+            hide = "import sys; sys.modules['sbr_toolkit'] = None"
+            command[1:3] = ["-c", f"{hide}; from dask.__main__ import main; main()"]
         return subprocess.Popen(
             command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
@@ -93,6 +102,62 @@ def test_a_file_that_the_workers_cannot_see(cohort, cluster):
     Path("cohort.bed").unlink()
     with pytest.raises(sbr.InputError, match=r"cohort\.bed is absent.*workers share"):
         sbr.fit({"snps": source}, scheduler=cluster[0])
+
+
+def test_a_pickled_model_needs_no_cluster(cohort, cluster):
+    model = sbr.fit({"snps": sbr.read("cohort")}, scheduler=cluster[0])
+    again = pickle.loads(pickle.dumps(model))
+    assert_close(again.posterior.sd()["snps"], model.posterior.sd()["snps"])
+
+
+def test_a_result_that_takes_long_to_arrive(cluster):
+    with (
+        slow_relay(cluster[0], bytes_per_second=400_000) as address,
+        closing(ClusterBackend(address, None)) as backend,
+    ):
+        draw = np.random.default_rng(0).random
+        (result,) = backend.run_on_workers(draw, [(200_000,)])
+    np.testing.assert_array_equal(result, draw(200_000))
+
+
+def test_a_lost_scheduler(cli, cohort, cluster, monkeypatch):
+    fetch = ClusterBackend._result
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 2)
+    with ExitStack() as relay:
+        address = relay.enter_context(slow_relay(cluster[0], 10**9))
+        monkeypatch.setattr(
+            ClusterBackend, "_result", lambda *given: (relay.close(), fetch(*given))[1]
+        )
+        cli.refuses(f"run --snps cohort --scheduler {address}", "scheduler", "was lost")
+
+
+def test_workers_of_another_version_or_with_another_file(cli, cohort, cluster, monkeypatch):
+    source = sbr.read("cohort")
+    source.read_block(np.arange(1), np.arange(1))
+    write_bed("other", cohort.counts[::-1])
+    Path("other.bed").replace("cohort.bed")
+    with pytest.raises(sbr.InputError, match=r"cohort\.bed (differs|is absent or has changed)"):
+        sbr.fit({"snps": source}, scheduler=cluster[0])
+    monkeypatch.setattr(tasks, "_build", lambda: "0.0.1")
+    cli.refuses(f"run --snps cohort --scheduler {cluster[0]}", "A worker has", "0.0.1")
+
+
+def test_tasks_are_sized_in_bytes(cohort, cluster, monkeypatch):
+    monkeypatch.setattr(cluster_module, "_BYTES_PER_TASK", 10 * 15)
+    variants = np.array([0, 1, 9, 10, 50, 59, 60, *range(70, 90)])
+    with closing(ClusterBackend(cluster[0], None)) as backend:
+        ranges = backend.ranges(PackedCalls(Path("cohort.bed"), 60, 90), variants)
+    assert np.array_equal(np.concatenate([variants[span] for span in ranges]), variants)
+    assert max(np.ptp(variants[span]) for span in ranges) == 9
+
+
+def test_a_script_without_a_main_guard(cohort):
+    script = "import sbr_toolkit as s; print(s.fit({'g': s.read('cohort')}, workers=1).n_train)"
+    Path("script.py").write_text(script)
+    result = subprocess.run(
+        [sys.executable, "-W", "ignore", "script.py"], capture_output=True, text=True
+    )
+    assert (result.stdout, result.stderr) == ("60\n", "")
 
 
 def test_workers_killed_in_mid_run(cli, cohort, cluster, monkeypatch):
