@@ -57,6 +57,10 @@ def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend, record: Record) -> 
     if plan.intervals == "posterior" and not len(cohort.test):
         warn("--intervals posterior has no effect, since no subject is held out. Add --train.")
     prepared = prepare_sources(cohort, train, plan.preparation, backend, timing)
+    for chosen in plan.sparsifiers:
+        chosen.part.check_size(
+            len(train), sum(len(own.features) for own in prepared.values()), backend
+        )
     warn_of_leaks(prepared, y, train)
     with timing("gram"):
         kernels = {name: kernel_of(name, source, train) for name, source in prepared.items()}

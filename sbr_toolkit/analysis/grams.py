@@ -10,7 +10,7 @@ import polars as pl
 from .._errors import InputError
 from .._notices import progress
 from ..backends.base import Backend
-from ..backends.resources import available_memory, format_size
+from ..backends.resources import available_memory, format_size, tightest_limit
 from ..cohort.account import account
 from ..cohort.assembly import Cohort
 from ..cohort.filters import Preparation
@@ -29,10 +29,11 @@ def matrices_needed(n_sources: int) -> int:
 def require_memory(n: int, matrices: int, backend: Backend) -> None:
     free = backend.free_memory()
     if 8 * matrices * n * n > free:
+        limit = f" under {tightest_limit(backend.memory)[1]}" * backend.takes_scipy_sparse
         raise InputError(
             f"{n:,} subjects need about {format_size(8 * matrices * n * n)} of memory for their n "
-            f"× n matrices, and {format_size(free)} is available. The largest n that fits is "
-            f"{int((free / 8 / matrices) ** 0.5):,}. Fit on fewer with --train or --keep, or "
+            f"× n matrices, and {format_size(free)} is available{limit}. The largest n that fits "
+            f"is {int((free / 8 / matrices) ** 0.5):,}. Fit on fewer with --train or --keep, or "
             "allow more memory."
         )
 

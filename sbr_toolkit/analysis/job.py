@@ -12,6 +12,7 @@ import polars as pl
 
 from .._notices import Recorder, ongoing_record
 from ..backends.base import Backend
+from ..backends.resources import require_room_to_start
 from ..cohort.assembly import Cohort, assemble
 from ..cohort.filters import Preparation
 from ..cohort.selection import Roles
@@ -65,6 +66,7 @@ class Job:
 
     @contextmanager
     def backend(self) -> Iterator[Backend]:
+        require_room_to_start()
         backend = planning.choose_backend(self.registry, self.request)
         with closing(backend), backend.active():
             planning.check_owners(self.request.options, [*self._owners, backend.name])

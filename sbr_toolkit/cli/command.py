@@ -3,9 +3,7 @@
 import dataclasses
 import errno
 import inspect
-import os
 import signal
-import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator
@@ -17,7 +15,9 @@ import typer
 
 from .._errors import InputError
 from .._notices import listening, recording, warn
+from ..backends.resources import tightest_limit
 from .interrupts import INTERRUPTED
+from .start import prepare_libraries
 from .terminal import Terminal, complain
 
 #: The flags that were given twice, each with the value that is used.
@@ -47,8 +47,9 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     ]
 
     def wrapper(quiet: bool, debug: bool, **values: Any) -> None:
-        _limit_threads(values.get("threads"))
         with _failures_explained(debug), listening(Terminal(quiet)), recording():
+            threads = prepare_libraries(values.get("threads"))
+            values |= {"threads": threads} if "threads" in values else {}
             for flag, value in overridden.get() or ():
                 warn(f"{flag} is given more than once, and only the last ({value}) is used.")
             for name, group in groups.items():
@@ -61,18 +62,6 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     wrapper.__name__, wrapper.__doc__ = function.__name__, function.__doc__
     return wrapper
-
-
-def _limit_threads(threads: int | None) -> None:
-    """These libraries size their thread pools when they are first imported."""
-    if threads and threads > 0 and "numpy" not in sys.modules:
-        for variable in (
-            "POLARS_MAX_THREADS",
-            "OMP_NUM_THREADS",
-            "OPENBLAS_NUM_THREADS",
-            "MKL_NUM_THREADS",
-        ):
-            os.environ[variable] = str(threads)
 
 
 def _terminate(number: int, frame: Any) -> None:
@@ -103,11 +92,15 @@ def _explain(error: BaseException) -> tuple[int, str]:
         return 2, error.for_commands
     if isinstance(error, KeyboardInterrupt):
         return 130, INTERRUPTED
-    if isinstance(error, MemoryError):
-        return 2, f"Out of memory ({error}). Use fewer subjects or features, or allow more memory."
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return (
+            2,
+            f"Out of memory under {tightest_limit()[1]} ({error}). Use fewer subjects or "
+            "features, or allow more memory.",
+        )
     if isinstance(error, OSError):
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or error.errno is None
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = (
             "Free some disk space, or choose another --out"
             if full

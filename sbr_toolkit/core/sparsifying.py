@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._settings import Part, Settings
-from ..backends.base import Array
+from ..backends.base import Array, Backend
 from .posterior import Posterior
 
 
@@ -114,6 +114,9 @@ class Sparsifier(Part, ABC):
 
     def check(self, settings: Settings) -> None:
         """Raise InputError for bad settings. Called before any long step."""
+
+    def check_size(self, n_subjects: int, n_features: int, backend: Backend) -> None:
+        """Raise InputError if the problem is too large. Called before the Grams are computed."""
 
 
 def in_outcome_units(sparsifier: Sparsifier, problem: SparseProblem, result: Any) -> Array:

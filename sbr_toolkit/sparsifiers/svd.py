@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ..plugin import Array, InputError, SparseProblem
+from ..plugin import Array, Backend, InputError, SparseProblem
 from .newton import ResidualNewton
 from .penalised import Penalised
 
@@ -36,8 +36,8 @@ class AugmentedLasso(Penalised):
 
     name = "svd"
 
-    def solver(self, problem: SparseProblem) -> Callable[[Array], Array]:
-        (n, p), backend = problem.design.shape, problem.backend
+    def check_size(self, n_subjects: int, n_features: int, backend: Backend) -> None:
+        n, p = n_subjects, n_features
         needed, free = _COPIES * 8 * n * p, backend.free_memory()
         if needed > free or n * p >= 2**31:
             raise InputError(
@@ -45,7 +45,9 @@ class AugmentedLasso(Penalised):
                 f"{needed / 1e6:,.0f} MB, and {free / 1e6:,.0f} MB is free. Use --sparsify kl, "
                 "which gives the same solution at any size."
             )
-        top = _TopBlock(problem)
+
+    def solver(self, problem: SparseProblem) -> Callable[[Array], Array]:
+        backend, top = problem.backend, _TopBlock(problem)
         # The response is the augmented design times β̂: these are its top and its bottom.
         target = top.matvec(problem.coef)
         newton = ResidualNewton(
