@@ -35,7 +35,7 @@ benchmark-quick: .venv-test/ready
 	.venv-test/bin/python -m benchmarks --quick
 
 .venv/ready: INSTALL = -e .
-.venv-test/ready: INSTALL = -e ".[test,lint,dask,sklearn,benchmark]" dask-jobqueue $(PLUGINS)
+.venv-test/ready: INSTALL = -e ".[test,lint,dask,sklearn,benchmark]" dask-jobqueue pgscatalog-core $(PLUGINS)
 .venv-numpy1/ready: INSTALL = -e ".[test,pandas-plink,sklearn]" "numpy<2"
 
 %/ready: $(PROJECTS)

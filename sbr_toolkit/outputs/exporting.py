@@ -52,6 +52,10 @@ class Weights:
         values = features.center if center else self._weights
         image = nibabel.Nifti1Image(volume_of(features, values, not center), features.space.affine)
         image.header.set_xyzt_units("mm")
+        if features.space.codes:
+            sform, qform = features.space.codes
+            image.set_sform(features.space.affine, sform)
+            image.set_qform(features.space.affine, qform)
         return image
 
 

@@ -87,6 +87,7 @@ def _write_features(archive: zipfile.ZipFile, folder: str, features: FeatureSet)
             "affine": space.affine.tolist(),
             "regions": list(space.region_names.items()),
             "masked": space.mask is not None,
+            "codes": space.codes,
         }
     return description
 
@@ -185,7 +186,14 @@ def _read_features(
         size = shape[0] * shape[1] * shape[2]
         labels = _read_array(archive, f"{folder}/labels", size, "<i4") if kind.measured else None
         mask = _read_array(archive, f"{folder}/mask", size, "|b1") if grid["masked"] else None
-        space = ImageSpace(shape, affine, labels, dict(grid["regions"]), mask)
+        space = ImageSpace(
+            shape,
+            affine,
+            labels,
+            dict(grid["regions"]),
+            mask,
+            (int(codes[0]), int(codes[1])) if (codes := grid.get("codes")) else None,
+        )
     fill, scale = (_read_array(archive, f"{folder}/{name}", count) for name in ("fill", "scale"))
     expected = 5 if kind.has_alleles else 2 if space else 1
     if table.shape != (count, expected) or sum(table.null_count().row(0)) or (scale <= 0).any():

@@ -1,11 +1,15 @@
 import gzip
+import subprocess
+import sys
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import polars as pl
 import pytest
 
 from tests.support.direct import assert_close
+from tests.support.files import AFFINE, write_bed, write_scans
 
 
 @pytest.fixture(params=["predicted", "sparse"])
@@ -51,3 +55,43 @@ def test_what_cannot_be_exported(cli, cohort):
     cli.refuses("export sbr-out/model.sbr --format nifti", "no source of images")
     cli.refuses("export sbr-out/model.sbr --format plink-score --sparse", "no sparse fit")
     assert "also uses mri, clinical" in cli("export sbr-out/model.sbr --format plink-score").stderr
+
+
+@pytest.mark.parametrize(("typed", "build"), [("grch38", "GRCh38"), ("b37", "GRCh37")])
+def test_the_catalogs_own_tool_takes_the_export(cli, cohort, typed, build):
+    pytest.importorskip("pgscatalog.core", reason="pip install pgscatalog-core")
+    cli.run("--snps cohort")(
+        f"export sbr-out/model.sbr --format pgs-catalog --genome-build {typed}"
+    )
+    assert not cli.stderr
+    Path("formatted").mkdir()
+    tool = Path(sys.executable).with_name("pgscatalog-format")
+    subprocess.run(
+        [tool, "-s", "sbr-out/snps.pgs.txt.gz", "-t", build, "-o", "formatted"], check=True
+    )
+    (path,) = Path("formatted").glob("*.gz")
+    weights = cli.table("coefficients").select(pl.col("beta") / pl.col("scale")).to_series()
+    assert_close(pl.read_csv(path, separator="\t")["effect_weight"], weights)
+
+
+def test_what_the_catalog_would_refuse_is_said(cli, cohort):
+    write_bed(
+        "c", cohort.counts, cohort.y, variants=[(1, f"m{k}", 99 + k, 1, 2) for k in range(90)]
+    )
+    cli.run("--snps c")("export sbr-out/model.sbr --format pgs-catalog")
+    assert "--genome-build" in cli.stderr and "not bases, such as 1 and 2" in cli.stderr
+
+
+@pytest.mark.parametrize("codes", [(4, 4), (1, 0), (0, 1)])
+def test_weight_maps_keep_the_space_codes(cli, codes):
+    write_scans()
+    for path in Path("scans").iterdir():
+        image = nibabel.load(path)
+        image = nibabel.Nifti1Image(image.get_fdata(), AFFINE)
+        image.set_sform(AFFINE, codes[0])
+        image.set_qform(AFFINE, codes[1])
+        image.to_filename(path)
+    cli.run("--mri scans --pheno y.csv")("export sbr-out/model.sbr --format nifti")
+    image = nibabel.load("sbr-out/mri.nii.gz")
+    assert (image.header["sform_code"], image.header["qform_code"]) == codes
+    assert_close(image.affine, AFFINE)
