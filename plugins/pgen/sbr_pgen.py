@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from sbr_toolkit.plugin import GenotypeSource, InputError, Reader, Settings, hookimpl
+from sbr_toolkit.plugin import GenotypeSource, InputError, Reader, Settings, hookimpl, warn
 
 SUFFIXES = (".pgen", ".pvar", ".psam")
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENO1"]
 BIM_COLUMNS = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
+USUAL_OUTCOMES = ("pheno1", "pheno", "phenotype", "outcome", "y")
 CALLS_AT_A_TIME = 1 << 22
 
 
@@ -28,45 +29,72 @@ def read_columns(path: Path, plain: list[str], needed: list[str]) -> pl.DataFram
             f"{path} does not exist. Keep the .pgen, .pvar and .psam together, and unpack any .zst."
         )
     lines = pl.Series("fields", path.read_text("utf-8-sig", "replace").split("\n"))
-    headers, names = lines.filter(lines.str.starts_with("#")), plain
-    if len(headers):
-        names = headers[-1][1:].split()
+    headers = lines.filter(lines.str.starts_with("#") & ~lines.str.starts_with("##"))
     rows = lines.str.extract_all(r"\S+").to_frame().with_row_index("line", offset=1)
     rows = rows.filter(~lines.str.starts_with("#"), pl.col("fields").list.len() > 0)
-    # A line longer than its header may have a space in an id. Only INFO may hold spaces.
-    width, exact = pl.col("fields").list.len(), len(headers) and "INFO" not in names
-    odd = rows.filter(width != len(names) if exact else width < len(names))
+    width, names = pl.col("fields").list.len(), plain
+    if len(headers):
+        names = headers[-1][1:].split()
+    elif rows.select(width.max()).item() == 5:
+        names = [name for name in plain if name not in ("CM", "PHENO1")]
+    odd = rows.filter(width < len(names))
+    # PLINK ignores further fields. On some lines only, they may come from a space in an id.
+    if "INFO" not in names and len(longer := rows.filter(width > width.min())) and not len(odd):
+        warn(
+            f"{path}, line {longer['line'][0]}: more fields than on other lines. The further ones "
+            "are ignored, as in PLINK. If an id has a space in it, replace that with _."
+        )
     if not set(needed) <= set(names) or len(odd) or not len(rows):
         place = f", line {odd['line'][0]}," if len(odd) else ""
         raise InputError(
-            f"{path}{place} lacks some of its columns, or has too many. Write it again with "
-            "plink2 --make-pgen."
+            f"{path}{place} lacks some of its columns. Write it again with plink2 --make-pgen."
         )
     return rows.select(pl.col("fields").list.get(k).alias(name) for k, name in enumerate(names))
+
+
+def sample_ids(subjects: pl.DataFrame) -> pl.Series:
+    """The IID, or IID_SID for the samples of one person."""
+    if "SID" not in subjects.columns:
+        return subjects["IID"]
+    repeats = pl.struct(name for name in ("FID", "IID") if name in subjects.columns).is_duplicated()
+    both = pl.concat_str("IID", "SID", separator="_")
+    return subjects.select(pl.when(repeats).then(both).otherwise("IID")).to_series()
 
 
 class PgenSource(GenotypeSource):
     """Counts the ALT allele, which is the fifth column of the .bim that PLINK would write."""
 
     def __init__(self, path: Path, subjects: pl.DataFrame, variants: pl.DataFrame) -> None:
-        import pgenlib
-
-        traits = [name for name in subjects.columns if name not in (*FAM_COLUMNS[:5], "SID")]
+        traits = {n: subjects[n] for n in subjects.columns if n not in (*FAM_COLUMNS[:5], "SID")}
+        usual = [name for name in traits if name.lower() in USUAL_OUTCOMES]
         super().__init__(
-            subjects["IID"],
+            sample_ids(subjects),
             variants["ID"],
             chromosomes=variants["CHROM"],
             positions=variants["POS"],
             alleles=variants["ALT"],
             other_alleles=variants["REF"],
             family_ids=subjects.get_column("FID", default=None),
-            phenotype=subjects[traits[0]] if len(traits) == 1 else None,
+            phenotype=traits[usual[0]] if len(usual) == 1 else None,
+            traits=traits,
         )
         self.path = path
+        self.open()
+
+    def open(self) -> None:
+        import pgenlib
+
         try:
-            self.file: Any = pgenlib.PgenReader(os.fsencode(path), len(subjects), len(variants))
+            self.file: Any = pgenlib.PgenReader(os.fsencode(self.path), *self.shape)
         except RuntimeError as error:
             raise self.damaged(error) from error
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "file": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.open()
 
     def damaged(self, error: Exception) -> InputError:
         return InputError(

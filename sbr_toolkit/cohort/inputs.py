@@ -106,10 +106,12 @@ def embedded_phenotypes(item: Input) -> list[Column]:
     """The traits of a genotype file that hold something."""
     source, found = item.source, []
     label = item.label.removesuffix(".bed") + ".fam" * item.label.endswith(".bed")
-    for number, values in enumerate([source.embedded_phenotype, *source.further_phenotypes], 1):
+    for name, values in {
+        "phenotype": source.embedded_phenotype,
+        **source.further_phenotypes,
+    }.items():
         if values:
-            name = "phenotype" + str(number) * (number > 1)
-            table = Table.of_text(label, name, values, True).without_codes([])
+            table = Table.of_text(label, name, values, True).without_codes(["NONE"])
             # PLINK writes 0 or −9 for everyone when there is no phenotype.
             if (table.filled() & (table.numbers != 0)).any():
                 found.append(Column(item, 0, table))

@@ -82,7 +82,7 @@ def choose_outcome(
     """
     traits = next(filter(None, map(embedded_phenotypes, inputs)), [])
     if name is not None:
-        found = columns_named(name, inputs) or [c for c in traits if c.name == fold(name)]
+        found = columns_named(name, inputs) or [c for c in traits if fold(c.name) == fold(name)]
         if optional:
             found = [
                 c for c in found if c not in taken and not (c.is_invented and c.input.required)

@@ -70,8 +70,6 @@ class PandasPlinkReader(Reader):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
             array = library.read_plink1_bin(str(bed), verbose=False, ref="a0")
-        further = subjects.pop("further")
         source = LazyGenotypes(array.data, **subjects, **variants)
-        source.further_phenotypes = further
         source.described_as, source.input_files = str(bed), (bed,)
         return source

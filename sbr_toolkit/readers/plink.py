@@ -40,9 +40,7 @@ class PlinkReader(Reader):
         bed, subjects, variants, sample_major = open_fileset(path)
         n, m = len(subjects["ids"]), len(variants["variants"])
         calls = PackedCalls(_transposed(bed, n, m) if sample_major else bed, n, m)
-        further = subjects.pop("further")
         source = PackedSource(calls, **subjects, **variants)
-        source.further_phenotypes = further
         source.described_as, source.input_files = str(bed), tuple(fileset(path))
         return source
 

@@ -58,7 +58,9 @@ def read_fam(path: Path) -> dict[str, Any]:
         "family_ids": fields.list.get(0).to_list(),
         "ids": fields.list.get(1).to_list(),
         "phenotype": fields.list.get(5).to_list() if len(fields[0]) > 5 else None,
-        "further": [fields.list.get(k).to_list() for k in range(6, min(fields.list.len()))],
+        "traits": {
+            f"phenotype{k - 4}": fields.list.get(k) for k in range(6, min(fields.list.len()))
+        },
     }
 
 

@@ -3,8 +3,9 @@
 import copy
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,8 @@ class Source(ABC):
     """A matrix of subjects × features that is read a block at a time.
 
     `ids` name the rows and `features` the columns. `family_ids` tell apart subjects that share
-    an id. `phenotype` is an outcome that came with the file, in PLINK's coding.
+    an id. `phenotype` is an outcome that came with the file, in PLINK's coding, and `traits`
+    are others, which --outcome may name.
     """
 
     # What follows is for the toolkit, under names that a plugin's own attributes will not take.
@@ -63,8 +65,7 @@ class Source(ABC):
     input_files: tuple[Any, ...] = ()
     phenotype_coding = "plink"
     row_labels: RowLabels | None = None
-    #: The columns of a .fam after its sixth.
-    further_phenotypes: Sequence[list[str]] = ()
+    further_phenotypes: Mapping[str, list[str]] = MappingProxyType({})
 
     def __init__(
         self,
@@ -73,10 +74,12 @@ class Source(ABC):
         *,
         family_ids: Iterable[Any] | None = None,
         phenotype: Iterable[Any] | None = None,
+        traits: Mapping[str, Iterable[Any]] | None = None,
     ) -> None:
         self.ids = as_text(ids)
         self.family_ids = as_text(family_ids)
         self.embedded_phenotype = as_text(phenotype)
+        self.further_phenotypes = {name: as_text(own) or [] for name, own in (traits or {}).items()}
         names = features if isinstance(features, pl.Series) else as_text(features)
         self._names = pl.Series("feature", names, pl.String)
 

@@ -1,6 +1,6 @@
 """Genotype sources: any dosages with a variant table, and packed hard calls."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,8 +35,9 @@ class GenotypeSource(Source):
         other_alleles: Iterable[str],
         family_ids: Iterable[Any] | None = None,
         phenotype: Iterable[Any] | None = None,
+        traits: Mapping[str, Iterable[Any]] | None = None,
     ) -> None:
-        super().__init__(ids, variants, family_ids=family_ids, phenotype=phenotype)
+        super().__init__(ids, variants, family_ids=family_ids, phenotype=phenotype, traits=traits)
         self.variant_table = pl.DataFrame(
             {
                 "feature": self._names,

@@ -1,4 +1,5 @@
 import os
+import pickle
 
 import numpy as np
 import pytest
@@ -55,3 +56,23 @@ def test_damage_is_explained(tmp_path, dosages, suffix, damage, message):
     path.write_bytes(damage(path.read_bytes()))
     with pytest.raises(sbr.InputError, match=message):
         sbr.fit({"snps": sbr.read(path)}, np.arange(40.0))
+
+
+def test_what_plink_2_accepts(tmp_path, dosages):
+    path = write_pgen(tmp_path / "c", dosages)
+    path.with_suffix(".pvar").write_text("".join(f"1 rs{j} {j + 1} A G\n" for j in range(25)))
+    lines = "".join(f"s{i // 2}\t{i % 2}\t{40 + i}\textra\n" for i in range(40))
+    path.with_suffix(".psam").write_text("#IID\tSID\tAGE\n" + lines)
+    source = sbr.read(path)
+    assert source.ids[:3] == ["s0_0", "s0_1", "s1_0"]
+    with pytest.raises(sbr.InputError, match=r"No outcome was found.*AGE"):
+        sbr.fit({"snps": source})
+    model = pickle.loads(pickle.dumps(sbr.fit({"snps": source}, "AGE")))
+    assert model.predictions["observed"][1] == 41 and model.coefficients["allele"][0] == "A"
+
+
+def test_none_is_a_missing_category(tmp_path, dosages):
+    path, words = write_pgen(tmp_path / "c", dosages), ["ill", "ill", "well", "NONE"]
+    lines = "".join(f"s{i}\t{words[i % 4]}\n" for i in range(40))
+    path.with_suffix(".psam").write_text("#IID\tPHENO1\n" + lines)
+    assert sbr.fit({"snps": sbr.read(path)}).n_train == 30
