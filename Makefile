@@ -3,12 +3,14 @@ PYTHON ?= python3
 # Packages are compiled as they are first imported, which must then be cached.
 unexport PYTHONDONTWRITEBYTECODE
 # The tests' matrices are small, and idle BLAS threads only slow them down.
-test test-slow test-numpy1: export OPENBLAS_NUM_THREADS = 1
+test test-slow test-floors: export OPENBLAS_NUM_THREADS = 1
 PYTEST = -m pytest --numprocesses auto --maxprocesses 8 --dist loadgroup
 PLUGINS = ./plugins/gcv ./plugins/pgen ./plugins/threshold
+FLOORS = $(shell grep -ohE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml plugins/pgen/pyproject.toml \
+	| grep -v hatchling | sed 's/>=/==/' | sort -u)
 PROJECTS = pyproject.toml $(wildcard plugins/*/pyproject.toml plugins/*/*.py)
 
-.PHONY: demo test test-slow test-numpy1 lint benchmark-quick
+.PHONY: demo test test-slow test-floors lint benchmark-quick
 
 demo: .venv/ready
 	.venv/bin/sbr-toolkit demo
@@ -20,10 +22,10 @@ test: .venv-test/ready
 test-slow: .venv-test/ready
 	.venv-test/bin/python $(PYTEST) -m slow
 
-# pandas-plink holds NumPy below 2, so this also proves NumPy 1.26.
-test-numpy1: .venv-numpy1/ready
-	.venv-numpy1/bin/python -c "import numpy, pandas_plink; print('NumPy', numpy.__version__)"
-	.venv-numpy1/bin/python $(PYTEST) -m "not slow and not long"
+# The oldest version that each requirement allows. pandas-plink needs NumPy 1 too.
+test-floors: .venv-floors/ready
+	.venv-floors/bin/python -c "import numpy, pandas_plink; print('NumPy', numpy.__version__)"
+	.venv-floors/bin/python $(PYTEST) -m "not slow and not long" -W ignore::DeprecationWarning
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .
@@ -36,7 +38,7 @@ benchmark-quick: .venv-test/ready
 
 .venv/ready: INSTALL = -e .
 .venv-test/ready: INSTALL = -e ".[test,lint,dask,sklearn,benchmark]" dask-jobqueue pgscatalog-core $(PLUGINS)
-.venv-numpy1/ready: INSTALL = -e ".[test,pandas-plink,sklearn]" "numpy<2"
+.venv-floors/ready: INSTALL = -e ".[test,pandas-plink,sklearn]" ./plugins/pgen $(FLOORS)
 
 %/ready: $(PROJECTS)
 	$(PYTHON) -m venv $*

@@ -35,7 +35,8 @@ class CupyBackend(Backend):
             cause = "which is not installed"
             if not isinstance(error, ModuleNotFoundError) or error.name != "cupy":
                 lines = [line.strip() for line in str(error).splitlines() if "lib" in line]
-                cause = f"which is installed but cannot load ({(lines or [str(error).strip()])[-1][:200]})"
+                reason = (lines or [str(error).strip()])[-1][:200]
+                cause = f"which is installed but cannot load ({reason})"
             raise InputError(
                 f"--backend cupy needs CuPy, {cause}: {_remedy()}. Or use --backend numpy."
             ) from error

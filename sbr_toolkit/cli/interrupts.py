@@ -35,7 +35,7 @@ def exit_soon_after_a_signal() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-_kept_alive = []
+_kept_alive: list[object] = []
 
 
 def explain_bus_errors() -> None:

@@ -106,11 +106,11 @@ def choose_outcome(
                 f"({listing(c.name for c in offered)}) and none was named, so the outcome is from "
                 f"{embedded.table.label}. --outcome picks one."
             )
-        if traits[1:]:
+        first = embedded.table.numbers
+        if others := [c.name for c in traits if not np.array_equal(c.table.numbers, first, True)]:
             warn(
-                f"{embedded.table.label} has further traits "
-                f"({listing(c.name for c in traits[1:])}), and the first is fitted. --outcome "
-                f"{traits[1].name} picks another."
+                f"{embedded.table.label} has further traits ({listing(others)}), and its phenotype "
+                f"is fitted. --outcome {others[0]} picks another."
             )
         return embedded, None
     choices = listing(

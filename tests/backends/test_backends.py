@@ -62,11 +62,12 @@ def test_the_commands_on_cupy(cli, cohort, stand_in):
 
 def test_genotypes_go_up_packed_in_blocks_and_matrices_stay_there(cohort, stand_in):
 
-    stand_in.free_bytes = 330_000
+    stand_in.free_bytes = 900_000
+    write_bed("cohort", np.tile(cohort.counts, 4), cohort.y)
     sbr.fit({"snps": sbr.read("cohort.bed")}, backend="cupy", sparsifier="kl")
     matrices = [array for array in stand_in.uploads if array.ndim == 2 and min(array.shape) > 1]
     assert {array.dtype for array in matrices} == {np.dtype(np.uint8)}
-    assert max(array.shape for array in matrices) == (330_000 // 8 // (8 * 60), 15)
+    assert max(array.shape for array in matrices) == (900_000 // 8 // (8 * 60), 15)
     assert all(array.ndim == 1 or array.shape == (2, 2) for array in stand_in.downloads)
 
 

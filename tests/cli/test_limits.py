@@ -52,7 +52,7 @@ def test_a_jobs_nested_group(tmp_path, monkeypatch, membership, files):
 
 
 def test_thousands_of_levels_count_against_the_memory(cli):
-    columns = {f"c{k}": [f"v{(row * 7 + k) % 140}" for row in range(300)] for k in range(60)}
+    columns = {f"c{k}": [f"v{(row * 3 + k) % 140}" for row in range(300)] for k in range(60)}
     write_csv("t.csv", {"id": range(300), "y": np.arange(300) % 11, **columns})
     cli.refuses("run --clinical t.csv --memory 60M", "8,400 features", "--drop 'c0'")
 

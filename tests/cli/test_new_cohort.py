@@ -19,7 +19,7 @@ def test_other_units_and_codings(cli, cohort, role):
     table = {"id": cohort.ids, "age": age, "code": np.arange(60) % 2, "r": cohort.mri["r0"]}
     write_csv("t.csv", table | {"y": cohort.y})
     cli.run(f"--clinical t.csv {role}")
-    assert not cli(f"{PREDICT} --clinical t.csv").stderr
+    assert not cli(f"{PREDICT} --clinical t.csv --out new").stderr
     for name, values in (("age", 12 * age), ("code", table["code"] + 1), ("r", 100 * table["r"])):
         write_csv("t.csv", table | {name: values})
         assert f"training subjects are {name} (" in cli(f"{PREDICT} --clinical t.csv").stderr

@@ -86,8 +86,8 @@ def test_a_bed_that_is_written_over_after_read(cohort):
 def test_a_bed_that_is_cut_short_in_mid_pass(cli, cohort):
     patch = """if True:
         import os, sbr_toolkit.backends.packed.calls as calls
-        mapped = calls.PackedCalls.bytes.fget
-        calls.PackedCalls.bytes = property(lambda s: (mapped(s), os.truncate("cohort.bed", 0))[0])"""
+        get = calls.PackedCalls.bytes.fget
+        calls.PackedCalls.bytes = property(lambda s: (get(s), os.truncate("cohort.bed", 0))[0])"""
     result = in_process("run --snps cohort", patch)
     assert result.returncode == 2 and "cut short" in result.stderr
 
