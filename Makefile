@@ -37,7 +37,7 @@ benchmark-quick: .venv-test/ready
 	.venv-test/bin/python -m benchmarks --quick
 
 .venv/ready: INSTALL = -e .
-.venv-test/ready: INSTALL = -e ".[test,lint,dask,sklearn,benchmark]" dask-jobqueue pgscatalog-core $(PLUGINS)
+.venv-test/ready: INSTALL = -e ".[test,lint,dask,sklearn,benchmark]" dask-jobqueue pgscatalog-core scikit-survival $(PLUGINS)
 .venv-floors/ready: INSTALL = -e ".[test,pandas-plink,sklearn]" ./plugins/pgen $(FLOORS)
 
 %/ready: $(PROJECTS)

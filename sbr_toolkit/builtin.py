@@ -6,6 +6,9 @@ from .backends.numpy_backend import NumpyBackend
 from .exporters.nifti import WeightMaps
 from .exporters.pgs_catalog import PgsCatalog
 from .exporters.plink_score import PlinkScore
+from .families.cox import Cox
+from .families.gaussian import Gaussian
+from .families.logistic import Logistic
 from .plugin.hookspecs import Register
 from .readers.images.reader import NiftiReader
 from .readers.pandas_plink import PandasPlinkReader
@@ -54,3 +57,9 @@ def register_backends(register: Register) -> None:
 def register_exporters(register: Register) -> None:
     for exporter in (PlinkScore, PgsCatalog, WeightMaps):
         register(exporter())
+
+
+@hookimpl
+def register_families(register: Register) -> None:
+    for family in (Gaussian, Logistic, Cox):
+        register(family())

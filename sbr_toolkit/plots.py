@@ -6,6 +6,7 @@ from ._errors import InputError, suggestion
 from .api.model import Model, fitted_of, results_of
 from .api.studies import Evaluation
 from .outputs import effect_figures, figures
+from .outputs.outcome_figures import against_observed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,10 +33,15 @@ def variance_shares(model: Model) -> "Figure":
 
 
 def predicted_against_observed(model: Model) -> "Figure":
-    """On leave-one-out predictions, never on fitted ones."""
+    """On leave-one-out predictions, never on fitted ones: as a ROC or survival curves if apt."""
     table = model.predictions
-    return figures.scatter(
-        table["observed"], table["loo"], fitted_of(model).outcome, "Leave-one-out"
+    fitted, family = fitted_of(model), results_of(model, "predictions").family
+    return next(
+        iter(
+            against_observed(
+                table, "loo", family, fitted.outcome, fitted.loo_method.capitalize()
+            ).values()
+        )
     )
 
 

@@ -2,10 +2,10 @@
 
 from .._errors import InputError
 from .._notices import warn
-from ..cohort.covariates import fit_covariates
 from ..cohort.selection import Roles
 from ..fitted.results import Check
 from .cautions import warn_of_leaks
+from .fitting import covariates_for
 from .grams import Stopwatch, account_of, matrices_needed, prepare_sources, require_memory
 from .job import Job
 
@@ -16,12 +16,17 @@ _BASE_BYTES, _BYTES_PER_FEATURE = 300_000_000, 120
 def check(job: Job) -> Check:
     plan = job.plan()
     with job.backend() as backend:
-        cohort = job.cohort(Roles("sought"))
-        train, matrices = cohort.train, matrices_needed(len(cohort.sources))
-        fit_covariates(cohort.covariates, len(cohort.ids), train, plan.intercept, backend)
+        cohort = job.cohort(Roles("sought", family=plan.family))
+        train, matrices = (
+            cohort.train,
+            matrices_needed(len(cohort.sources), plan, len(cohort.outcomes) > 1),
+        )
+        singles = [cohort.of(outcome) for outcome in cohort.outcomes]
+        for own in singles:
+            covariates_for(own, plan, backend)
         prepared = prepare_sources(cohort, train, plan.preparation, backend, Stopwatch())
-        if cohort.outcome:
-            warn_of_leaks(prepared, cohort.outcome.values[train], train)
+        for own in singles:
+            warn_of_leaks(prepared, own.outcomes[0].values[own.train], own.train)
         try:
             require_memory(len(train), matrices, backend)
         except InputError as error:

@@ -1,245 +1,118 @@
 """Held-out accuracy by source, tuner and sparsifier, from Grams that are computed once."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from .._errors import InputError
 from .._notices import progress, recording, warn
-from ..backends.base import Array, Backend
 from ..cohort.assembly import Cohort
 from ..cohort.selection import Roles
-from ..core.metrics import accuracy
-from ..core.posterior import Posterior
-from ..core.regression import Kernel, Projection, Regression
-from ..core.sparsifying import SparseProblem, Sparsifier, in_outcome_units
-from ..core.tuning import Tuner, TuningProblem, run_tuner
 from ..fitted.results import Evaluation, Record
-from .fitting import fit_cohort
+from .fitting import Covariates, fit_cohort, prepare_outcomes, setting_of
 from .gains import Gains
 from .grams import matrices_needed, require_memory
 from .job import Job
-from .plan import Configured, Plan
+from .plan import Plan
+from .split_fits import Split
 from .splits import Splitting
+from .workbench import Workbench
 
-BASELINE = "ridge"
 
-
-def evaluate(job: Job, splitting: Splitting) -> Evaluation:
+def evaluate_each(job: Job, splitting: Splitting) -> Iterator[tuple[Evaluation, bool]]:
+    """Each outcome's evaluation in turn, and whether there are to be several."""
     plan = job.plan()
     with job.backend() as backend:
-        cohort = job.cohort(Roles())
-        return _evaluate(cohort, plan, splitting, backend, job.record(cohort))
+        cohort = job.cohort(Roles(family=plan.family))
+        several = len(cohort.outcomes) > 1 or job.request.all_outcomes
+        designs = [
+            splitting.test_masks(
+                [own.ids[row] for row in own.train],
+                own.groups and [own.groups[row] for row in own.train],
+            )
+            for own in map(cohort.of, cohort.outcomes)
+        ]
+        require_memory(len(cohort.train), matrices_needed(len(cohort.sources), plan, True), backend)
+        bench, singles = prepare_outcomes(cohort, plan, backend)
+        for (own, covariates), design in zip(singles, designs, strict=True):
+            with job.about(own, several) as record:
+                evaluation = _evaluate(own, covariates, bench, plan, design, record)
+            yield evaluation, several
 
 
 def _evaluate(
-    cohort: Cohort, plan: Plan, splitting: Splitting, backend: Backend, record: Record
+    cohort: Cohort,
+    covariates: Covariates,
+    bench: Workbench,
+    plan: Plan,
+    design: tuple[list[np.ndarray], str],
+    record: Record,
 ) -> Evaluation:
-    """A fit on all the subjects supplies the Grams."""
-    tuners, sparsifiers = plan.tuners, plan.sparsifiers
-    assert cohort.outcome is not None
-    rows = cohort.train
-    ids = [cohort.ids[row] for row in rows]
-    masks, design = splitting.test_masks(
-        ids, cohort.groups and [cohort.groups[row] for row in rows]
+    whole = fit_cohort(
+        cohort, covariates, bench, replace(plan, adapt=(), embed_subjects=False), record
     )
-    require_memory(
-        len(rows), matrices_needed(len(cohort.sources)) + 3 * len(cohort.sources), backend
+    outcome, setting, masks = (
+        cohort.outcomes[0],
+        setting_of(cohort, covariates[1], bench, plan),
+        design[0],
     )
-    whole = fit_cohort(cohort, plan, backend, record)
+    rows, ids = np.searchsorted(bench.rows, cohort.train), [cohort.ids[row] for row in cohort.train]
     names = sorted(cohort.sources)
-    everything = tuple(names)
     sets = [
-        everything,
+        tuple(names),
         *(tuple(n for n in names if n != left) for left in names),
         *((n,) for n in names),
     ]
     sets = [chosen for chosen in dict.fromkeys(sets) if chosen]
-
-    scores, held_out, splits = [], np.zeros((2, len(rows))), []
+    scores, baselines, held_out, splits = [], [], np.zeros((2, len(rows))), []
     with progress("Evaluating", len(masks) * len(sets)) as advance, recording(silent=True) as said:
         for number, mask in enumerate(masks, start=1):
-            split = _Split(number, mask, whole.posterior, plan.lambdas, cohort.outcome.classes)
+            split = Split(number, setting, rows[~mask], rows[mask], outcome.classes, plan)
             for chosen in sets:
-                for row, predicted in split.fits(chosen, tuners, sparsifiers):
+                for place, (row, predicted) in enumerate(
+                    split.fits(chosen, adapt=chosen is sets[0])
+                ):
                     scores.append(row)
-                    if (chosen, row["tuner"], row["sparsifier"]) == (
-                        everything,
-                        tuners[0].part.name,
-                        "none",
-                    ):
+                    if chosen is sets[0] and not place:
                         held_out[:, mask] += [predicted, np.ones(len(predicted))]
                 advance(1)
-            scores.append(split.single_ridge(everything, tuners[0]))
+            scores.append(split.single_ridge(names))
+            baselines.append(split.baseline)
             splits.append(
                 pl.DataFrame({"split": number, "id": ids, "set": np.where(mask, "test", "train")})
             )
     for message in said.warnings:
         warn(message)
-
-    table = pl.DataFrame(
-        scores,
-        schema_overrides=dict.fromkeys(
-            ("r", "r2", *(("auc",) if cohort.outcome.classes else ())), pl.Float64
-        ),
+    figures = dict.fromkeys(baselines[0], pl.Float64)
+    table = pl.DataFrame(scores, schema_overrides=figures)
+    gains = Gains(
+        table,
+        pl.DataFrame(baselines, schema=figures),
+        plan.tuner.part.name,
+        plan.family.measure,
+        plan.level,
     )
-    gains = Gains(table, tuners[0].part.name, plan.level)
-    tested = held_out[1] > 0
-    predictions = pl.DataFrame(
-        {
-            "observed": cohort.outcome.values[rows][tested],
-            "predicted": held_out[0, tested] / held_out[1, tested],
-        }
-    )
-    contributions = pl.DataFrame(
-        [gains.of(name, names) for name in cohort.sources], nan_to_null=True
-    ).fill_nan(None)
-    overall = gains.interval(gains.column(names, "r2"))
+    tested = np.flatnonzero(held_out[1])
+    response = outcome.response.take(cohort.train[tested])
+    predictions = {
+        "observed": response.values,
+        "predicted": held_out[0, tested] / held_out[1, tested],
+    }
     return Evaluation(
         cohort=cohort,
         whole=whole,
-        design=design,
+        design=design[1],
         scores=table,
         splits=pl.concat(splits),
-        contributions=contributions,
-        predictions=predictions,
-        overall=overall,
+        contributions=pl.DataFrame(
+            [gains.of(name, names) for name in cohort.sources], nan_to_null=True
+        ).fill_nan(None),
+        predictions=pl.DataFrame(
+            predictions | ({} if response.events is None else {"event": response.events})
+        ),
+        overall=gains.overall(names),
+        gain=gains.between(names, []),
+        adapted_gain=gains.by_adapting(names) if plan.adapt else None,
         level=plan.level,
     )
-
-
-class _Split:
-    """Everything here that sees the outcome sees its training part alone."""
-
-    def __init__(
-        self,
-        number: int,
-        mask: np.ndarray,
-        whole: Posterior,
-        fixed: Mapping[str, Any],
-        classes: dict[str, float] | None,
-    ) -> None:
-        self.number, self.whole, self.classes, self.backend = number, whole, classes, whole.backend
-        self.fixed = {name: float(level) for name, level in fixed.items()}
-        self.train, self.test = np.flatnonzero(~mask), np.flatnonzero(mask)
-        self._train = self.backend.asarray(self.train, np.int64)
-        regression = whole.regression
-        self.y, self.unpenalised = regression.outcome, regression.unpenalised
-        if np.ptp(self.y[self.train]) == 0:
-            raise InputError(
-                f"The outcome is constant in the training part of split {number}. Change --folds, "
-                "--seed or --group."
-            )
-        self.everyone = dict(zip(regression.names, regression.kernels, strict=True))
-        self.kernels = {
-            name: kernel.subjects(self._train) for name, kernel in self.everyone.items()
-        }
-        self.pseudoinverse = Projection(self.unpenalised[self.train], self.backend).pseudoinverse
-        self.null_error = np.mean(
-            (self.y[self.test] - self._complete(self.backend.xp.zeros(len(mask)))) ** 2
-        )
-
-    def _complete(self, fitted: Array) -> np.ndarray:
-        """Test predictions from Xγ on all subjects, with the unpenalised effects added."""
-        values = self.backend.to_host(fitted)
-        effects = self.pseudoinverse @ (self.y - values)[self.train]
-        return (values + self.unpenalised @ effects)[self.test]
-
-    def _problem(self, kernels: Mapping[str, Kernel], fixed: Mapping[str, float]) -> TuningProblem:
-        return TuningProblem(
-            Regression(self.y[self.train], self.unpenalised[self.train], kernels, self.backend),
-            fixed,
-        )
-
-    def _dense(
-        self, problem: TuningProblem, levels: np.ndarray, each: Mapping[str, float]
-    ) -> np.ndarray:
-        weights = self.backend.xp.zeros(len(self.y))
-        weights[self._train] = problem.at(np.log(levels)).dual_weights
-        return self._complete(
-            sum(self.everyone[name].times(weights) / level for name, level in each.items())
-        )
-
-    def _row(
-        self,
-        chosen: Sequence[str],
-        tuner: str,
-        sparsifier: str,
-        predicted: np.ndarray,
-        nonzero: int | None = None,
-    ) -> dict[str, Any]:
-        figures = accuracy(self.y[self.test], predicted, self.classes)
-        widths = dict(
-            zip(self.everyone, (part.shape[1] for part in self.whole.design.parts), strict=True)
-        )
-        return {
-            "split": self.number,
-            "sources": "+".join(chosen),
-            "tuner": tuner,
-            "sparsifier": sparsifier,
-            "n_train": len(self.train),
-            "n_test": len(self.test),
-            "r": figures["r"],
-            "rmse": figures["rmse"],
-            "nonzero": sum(widths[name] for name in chosen) if nonzero is None else nonzero,
-            "r2": float(1 - np.mean((self.y[self.test] - predicted) ** 2) / self.null_error)
-            if self.null_error
-            else None,
-            **({"auc": figures["auc"]} if self.classes else {}),
-        }
-
-    def fits(
-        self,
-        chosen: Sequence[str],
-        tuners: Sequence[Configured[Tuner]],
-        sparsifiers: Sequence[Configured[Sparsifier]],
-    ) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
-        fixed = {name: level for name, level in self.fixed.items() if name in chosen}
-        problem = self._problem({name: self.kernels[name] for name in chosen}, fixed)
-        places = [list(self.everyone).index(name) for name in chosen]
-        for tuner in tuners:
-            levels = run_tuner(tuner.part, problem, tuner.settings)
-            predicted = self._dense(
-                problem, levels, dict(zip(chosen, levels.tolist(), strict=True))
-            )
-            yield self._row(chosen, tuner.part.name, "none", predicted), predicted
-            if not sparsifiers:
-                continue
-            designs = [self.whole.design.parts[place] for place in places]
-            # Norms over all subjects are at least the training ones, so the variance floor holds.
-            norms = [self.whole.norms[place] for place in places]
-            sparse = SparseProblem(
-                Posterior(problem, levels, [d.subjects(self.train) for d in designs], norms)
-            )
-            for sparsifier in sparsifiers:
-                coef = in_outcome_units(
-                    sparsifier.part, sparse, sparsifier.part.sparsify(sparse, sparsifier.settings)
-                )
-                predicted = self._complete(
-                    sum(
-                        d.matvec(coef[s]) for d, s in zip(designs, sparse.design.spans, strict=True)
-                    )
-                )
-                yield (
-                    self._row(
-                        chosen,
-                        tuner.part.name,
-                        sparsifier.part.name,
-                        predicted,
-                        int((coef != 0).sum()),
-                    ),
-                    predicted,
-                )
-
-    def single_ridge(self, chosen: Sequence[str], tuner: Configured[Tuner]) -> dict[str, Any]:
-        pooled = Kernel(self.backend, sum(kernel.gram for kernel in self.kernels.values()))
-        problem = self._problem({"all": pooled}, {})
-        levels = run_tuner(tuner.part, problem, tuner.settings)
-        return self._row(
-            chosen,
-            BASELINE,
-            "none",
-            self._dense(problem, levels, dict.fromkeys(chosen, float(levels[0]))),
-        )

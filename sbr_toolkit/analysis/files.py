@@ -25,7 +25,8 @@ class Files:
     #: Settings for every reader that takes them, and each source's own.
     shared: Mapping[str, Any]
     options: Mapping[str, Mapping[str, Any]]
-    outcome: str | None
+    outcomes: Sequence[str]
+    events: Sequence[str]
     covariates: Sequence[str]
     group: str | None
     #: Other files that the command reads.
@@ -46,7 +47,9 @@ class Files:
         if parts:
             self._check_options_were_used(parts)
         files = [path for path in (self.shared["atlas"], self.shared["mask"], *self.more) if path]
-        return Given(sources, side, self.outcome, self.covariates, self.group, files, covar)
+        return Given(
+            sources, side, self.outcomes, self.covariates, self.group, files, covar, self.events
+        )
 
     def _check_options_were_used(self, parts: Sequence[Any]) -> None:
         images = [part for part in parts if isinstance(part, ImageSource)]

@@ -1,223 +1,184 @@
-"""One fit, from a cohort to its results."""
+"""From a cohort to the results of each of its outcomes."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from .._errors import InputError
-from .._notices import progress, warn
+from .._notices import note, progress, warn
 from ..backends.base import Backend
-from ..backends.composite import StackedDesign, cross_gram_within
 from ..cohort.assembly import Cohort
 from ..cohort.covariates import fit_covariates
 from ..cohort.selection import Roles
-from ..core.metrics import accuracy
-from ..core.posterior import Posterior
-from ..core.regression import Regression
-from ..core.shares import variance_shares
-from ..core.tuning import TuningProblem, run_tuner
-from ..fitted.model import FittedModel, SourceFit, interval_offsets
+from ..core.families import predicted_by
+from ..core.metrics import scored
+from ..core.survival import baseline_hazard
+from ..fitted.model import FittedModel, interval_offsets
 from ..fitted.results import Record, Results
-from .cautions import tell_of_bounds, warn_of_leaks, warn_of_many_levels, warn_of_noiseless_shares
-from .grams import (
-    Stopwatch,
-    account_of,
-    kernel_of,
-    matrices_needed,
-    prepare_sources,
-    require_memory,
-)
+from ..sources.features import FeatureSet
+from . import cautions
+from .accuracy import baseline_scores, folded_predictor, heldout_accuracy, left_out_predictor
+from .adapting import adapted, what_stayed_on
+from .describing import effects_table, posterior_sd, signal_of, source_fits
+from .grams import Stopwatch, account_of, matrices_needed, require_memory
 from .job import Job
 from .plan import Plan, fixed_lambdas
-from .sparse_fit import Predictor, sparse_fit
+from .predicting import cohort_parts, margins, prediction_table
+from .sparse_fit import sparse_fit
+from .trial import Setting, tuning_by
+from .workbench import Workbench, set_up
+
+Covariates = tuple[FeatureSet | None, np.ndarray]
 
 
-def fit(job: Job, roles: Roles) -> Results:
+def fit_each(job: Job, roles: Roles) -> Iterator[tuple[Results, bool]]:
+    """Each outcome's results in turn, and whether there are to be several."""
     plan = job.plan()
     if len(plan.tuners) > 1 or len(plan.sparsifiers) > 1:
         raise InputError("A fit takes one --tuner and one --sparsify. `evaluate` compares several.")
     with job.backend() as backend:
-        cohort = job.cohort(roles)
-        return fit_cohort(cohort, plan, backend, job.record(cohort))
+        cohort = job.cohort(replace(roles, family=plan.family))
+        if plan.intervals == "posterior" and not len(cohort.test):
+            warn("--intervals posterior has no effect, since no subject is held out. Add --train.")
+        several = len(cohort.outcomes) > 1 or job.request.all_outcomes
+        require_memory(
+            len(cohort.train), matrices_needed(len(cohort.sources), plan, several), backend
+        )
+        bench, singles = prepare_outcomes(cohort, plan, backend)
+        for own, covariates in singles:
+            with job.about(own, several) as record:
+                results = fit_cohort(own, covariates, bench, plan, record)
+            yield results, several
 
 
-def fit_cohort(cohort: Cohort, plan: Plan, backend: Backend, record: Record) -> Results:
-    assert cohort.outcome is not None
-    train, outcome, timing = cohort.train, cohort.outcome, Stopwatch()
-    fixed, y = fixed_lambdas(plan.lambdas, cohort.sources), outcome.values[train]
-    require_memory(len(train), matrices_needed(len(cohort.sources)), backend)
-    if not plan.preparation.center and any(
-        (p.rows < 0).any() for own in cohort.sources.values() for p in own
-    ):
-        raise InputError("An outer join needs centred features. Leave intercept or standardize on.")
-    covariates, unpenalised = fit_covariates(
-        cohort.covariates, len(cohort.ids), train, plan.intercept, backend
+def prepare_outcomes(
+    cohort: Cohort, plan: Plan, backend: Backend
+) -> tuple[Workbench, list[tuple[Cohort, Covariates]]]:
+    """All that can be refused quickly comes before the Grams."""
+    fixed_lambdas(plan.lambdas, cohort.sources)
+    singles = [(own, covariates_for(own, plan, backend)) for own in map(cohort.of, cohort.outcomes)]
+    if len({len(own.train) for own, _ in singles} | {len(cohort.train)}) > 1:
+        note(
+            f"Features are filtered and scaled once, on the {len(cohort.train):,} subjects who "
+            "have any of the outcomes."
+        )
+    return set_up(cohort, plan, backend), singles
+
+
+def covariates_for(cohort: Cohort, plan: Plan, backend: Backend) -> Covariates:
+    features, values = fit_covariates(
+        cohort.covariates, len(cohort.ids), cohort.train, plan.intercept, backend
     )
-    if plan.intervals == "posterior" and not len(cohort.test):
-        warn("--intervals posterior has no effect, since no subject is held out. Add --train.")
-    prepared = prepare_sources(cohort, train, plan.preparation, backend, timing)
-    for chosen in plan.sparsifiers:
-        chosen.part.check_size(
-            len(train), sum(len(own.features) for own in prepared.values()), backend
-        )
-    warn_of_leaks(prepared, y, train)
-    with timing("gram"):
-        kernels = {name: kernel_of(name, source, train) for name, source in prepared.items()}
-    with timing("tuning"), progress("Tuning"):
-        problem = TuningProblem(Regression(y, unpenalised[train], kernels, backend), fixed)
-        shrinkage = run_tuner(plan.tuner.part, problem, plan.tuner.settings)
-        objective = problem.last_objective
-        shares, errors = variance_shares(problem)
-    tell_of_bounds(problem, shrinkage, fixed)
-    warn_of_noiseless_shares(shares)
-    warn_of_many_levels(len(kernels) - len(fixed), len(train))
+    cautions.refuse_what_has_no_fit(cohort, plan, features, values)
+    return features, values
 
+
+def setting_of(cohort: Cohort, unpenalised: np.ndarray, bench: Workbench, plan: Plan) -> Setting:
+    assert cohort.outcome is not None
+    response, fixed = (
+        cohort.outcome.response.take(bench.rows),
+        fixed_lambdas(plan.lambdas, cohort.sources),
+    )
+    return Setting(bench, plan.family, response, unpenalised[bench.rows], fixed)
+
+
+def fit_cohort(
+    cohort: Cohort, covariates: Covariates, bench: Workbench, plan: Plan, record: Record
+) -> Results:
+    """`cohort` has one outcome."""
+    outcome, family, timing = cohort.outcomes[0], plan.family, Stopwatch(bench.timing.seconds)
+    setting, train = (
+        setting_of(cohort, covariates[1], bench, plan),
+        np.searchsorted(bench.rows, cohort.train),
+    )
+    response = setting.response.take(train)
+    cautions.warn_of_leaks(bench.prepared, response.values, cohort.train)
+    with timing("tuning"), progress("Tuning"):
+        trial = plain = setting.fit(bench.terms(), train, tuning_by(plan.tuner))
+        signal_p, left_out = signal_of(plain), left_out_predictor(plain)
+    if plan.adapt:
+        with timing("adapting"), progress("Adapting"):
+            trial = adapted(plain, plan.adapt)
+        with timing("folds"):
+            left_out = folded_predictor(
+                plain, plan.adapt, [cohort.ids[row] for row in cohort.train]
+            )
+    loo = predicted_by(family.link, left_out)
+    scores = scored(family, response, loo, outcome.classes)
+    baseline = baseline_scores(setting, train, outcome, covariates[1], cohort.test)
     with timing("coefficients"), progress("Coefficients and predictions"):
-        designs = [source.design for source in prepared.values()]
-        norms = [source.norms for source in prepared.values()]
-        posterior = Posterior(
-            problem, shrinkage, [design.subjects(train) for design in designs], norms
-        )
-        predictor = Predictor(
-            StackedDesign(designs, len(cohort.ids), backend), unpenalised, posterior, train
-        )
-        coef = backend.to_host(posterior.coef)
-        predicted, effects = predictor.predict_dense()
-    loo = y - posterior.loo_residuals
-    scores = accuracy(y, loo, outcome.classes)
-    if (scores["r2"] or 0) <= 0:
-        warn(
-            f"Nothing here predicts '{outcome.name}': leave-one-out R² is {scores['r2'] or 0:.3f}, "
-            "no better than the mean. Ignore r, which then tends to −1."
-        )
+        parts = cohort_parts(trial, len(cohort.ids))
+        fitted = np.sum(list(parts.values()), axis=0)
+        effects = trial.solution.task.effects(fitted[cohort.train])
+        linear = fitted + covariates[1] @ effects
     sparse, deviations = None, None
     if plan.sparsifier:
         with timing("sparsify"), progress(f"Sparsifying by {plan.sparsifier.part.name}"):
             sparse = sparse_fit(
-                predictor, plan.sparsifier, cohort, plan.path, (scores["r2"] or 0) > 0
+                trial, covariates[1], plan, cohort, (scores["r2"] or 0) > 0 or signal_p < 0.05
             )
     if plan.posterior_sd:
         with timing("variances"):
-            deviations = posterior_sd(posterior)
-    sources = {
-        name: SourceFit(
-            source.features,
-            float(shrinkage[k]),
-            coef[posterior.design.spans[k]],
-            float(shares[k]),
-            None if np.isnan(errors[k]) else float(errors[k]),
-            sparse.coef[posterior.design.spans[k]] if sparse else None,
-            sparse.each_kept[k] if sparse else None,
-        )
-        for k, (name, source) in enumerate(prepared.items())
-    }
+            deviations = posterior_sd(trial.posterior)
+    with timing("tuning"):
+        sources = source_fits(trial, plain, sparse)
     model = FittedModel(
         outcome=outcome.name,
         classes=outcome.classes,
         n_train=len(train),
-        tuner=plan.tuner.part.name,
-        sigma2=posterior.sigma2,
+        tuner=plan.tuner.part.name if trial is plain else "ml",
+        sigma2=trial.posterior.sigma2,
         sources=sources,
         intercept=plan.intercept,
-        covariates=covariates,
+        covariates=covariates[0],
         effects=effects,
         level=plan.level,
-        offsets=interval_offsets(posterior.loo_residuals, plan.level),
+        offsets=interval_offsets(response.values - loo, plan.level)
+        if family.latent_noise is None
+        else {},
         loo=scores,
         sparsifier=plan.sparsifier.part.name if plan.sparsifier else None,
         sparse_effects=sparse.effects if sparse else None,
         outcome_codes=list(outcome.codes),
+        family=family.name,
+        link=family.link,
+        event=outcome.event,
+        baseline_hazard=baseline_hazard(response, linear[cohort.train], plan.horizons)
+        if outcome.event
+        else None,
+        horizons=list(plan.horizons),
+        adapted=what_stayed_on(trial, plan.adapt) if plan.adapt else None,
     )
+    cautions.tell_of_fit(trial, model, baseline)
     with timing("intervals"):
-        table = _prediction_table(
-            cohort, predicted, loo, _margins(model, plan, predictor, cohort.test)
-        )
-    if sparse:
-        table = table.with_columns(sparse=pl.Series(sparse.predicted))
+        ends = margins(model, plan, trial, covariates[1], cohort)
+    more: dict[str, Any] = {"sparse": predicted_by(family.link, sparse.linear)} if sparse else {}
+    table = prediction_table(
+        cohort, model, linear, loo, ends, more, parts if plan.by_source else {}, plan.horizons
+    )
     for item in cohort.inputs:
         item.source.require_unchanged()
     return Results(
         model=model,
         cohort=cohort,
-        posterior=posterior,
+        posterior=trial.posterior,
         predictions=table,
-        heldout=heldout_accuracy(table, outcome.classes),
-        inputs=account_of(cohort, prepared),
-        dropped={name: source.dropped for name, source in prepared.items()},
-        objective=objective,
-        bounds=problem.bounds,
+        heldout=heldout_accuracy(table, outcome, family),
+        inputs=account_of(cohort, bench.prepared),
+        dropped={name: source.dropped for name, source in bench.prepared.items()},
+        objective=trial.solution.objective,
+        bounds=trial.solution.problem.bounds,
         seconds=timing.seconds,
         posterior_sd=deviations,
         sparse_kept=sparse.kept if sparse else None,
         path=sparse.path if sparse else None,
         intervals=plan.intervals,
+        family=family,
+        signal_p=signal_p,
+        baseline=baseline,
+        large_effects=effects_table(trial, sources) if "effects" in plan.adapt else None,
+        embed_subjects=plan.embed_subjects,
         record=record,
     )
-
-
-def posterior_sd(posterior: Posterior) -> dict[str, np.ndarray]:
-    """The standard deviation of each coefficient's Student t."""
-    inflation = posterior.dof / (posterior.dof - 2) if posterior.dof > 2 else np.inf
-    values = np.sqrt(
-        posterior.backend.to_host(posterior.variances()) * posterior.sigma2 * inflation
-    )
-    return {
-        n: values[span]
-        for n, span in zip(posterior.regression.names, posterior.design.spans, strict=True)
-    }
-
-
-def _margins(
-    model: FittedModel, plan: Plan, predictor: Predictor, test: np.ndarray
-) -> tuple[Any, Any]:
-    """What to add to each test subject's prediction for the two ends of its interval."""
-    if plan.intervals == "loo" or not len(test):
-        return model.offsets_at(None)
-    with progress("Predictive intervals"):
-        crosses, norms = zip(
-            *(cross_gram_within(part, test, predictor.train) for part in predictor.design.parts),
-            strict=True,
-        )
-    _, scale = predictor.posterior.predictive(crosses, norms, predictor.unpenalised[test])
-    margin = scale * predictor.posterior.t_quantile(plan.level)
-    return -margin, margin
-
-
-def _prediction_table(
-    cohort: Cohort, predicted: np.ndarray, loo: np.ndarray, margins: tuple[Any, Any]
-) -> pl.DataFrame:
-    assert cohort.outcome is not None
-    lower, upper, left_out = np.full((3, len(predicted)), np.nan)
-    test, sets = cohort.test, np.full(len(predicted), "train")
-    lower[test], upper[test] = predicted[test] + margins[0], predicted[test] + margins[1]
-    left_out[cohort.train], sets[test] = loo, "test"
-    columns = {
-        "id": cohort.ids,
-        "set": sets.tolist(),
-        "observed": cohort.outcome.values,
-        "predicted": predicted,
-    }
-    return pl.DataFrame(
-        {**columns, "lower": lower, "upper": upper, "loo": left_out}, nan_to_null=True
-    )
-
-
-def heldout_accuracy(
-    predictions: pl.DataFrame, classes: dict[str, float] | None
-) -> dict[str, Any] | None:
-    scored = predictions.filter((pl.col("set") == "test") & pl.col("observed").is_not_null())
-    if not len(scored):
-        return None
-    observed = scored["observed"].to_numpy()
-    figures: dict[str, Any] = {
-        "n": len(scored),
-        **accuracy(observed, scored["predicted"].to_numpy(), classes),
-    }
-    figures["coverage"] = scored.select(
-        pl.col("observed").is_between("lower", "upper").mean()
-    ).item()
-    if "sparse" in scored.columns:
-        sparse = accuracy(observed, scored["sparse"].to_numpy(), classes)
-        figures.update({f"sparse_{key}": value for key, value in sparse.items()})
-    return figures

@@ -7,24 +7,47 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-#: A gain in R² below this is no gain, however steady it is across splits.
+#: A gain below this is no gain, however steady it is across splits.
 _NEGLIGIBLE = 0.001
+
+
+Interval = tuple[float, float, float]
 
 
 @dataclass
 class Gains:
     scores: pl.DataFrame
+    #: The figures of the intercept and covariates alone, in each split.
+    baselines: pl.DataFrame
     tuner: str
+    #: The figure that decides the verdicts.
+    measure: str
     level: float
 
-    def column(self, sources: Sequence[str], measure: str) -> np.ndarray:
-        """A measure in each split. No sources at all predict nothing."""
+    def column(self, sources: Sequence[str], measure: str, adapted: bool = False) -> np.ndarray:
+        """A measure in each split."""
+        if not sources:
+            return self.baselines[measure].fill_null(0.0 if measure == "r" else np.nan).to_numpy()
         rows = self.scores.filter(sources="+".join(sources), tuner=self.tuner, sparsifier="none")
-        nothing = 0.5 if measure == "auc" else 0.0
-        return (
-            rows[measure].to_numpy()
-            if sources
-            else np.full(self.scores["split"].n_unique(), nothing)
+        if "adapt" in rows.columns:
+            rows = rows.filter((pl.col("adapt") != "none") == adapted)
+        return rows[measure].to_numpy()
+
+    def overall(self, names: Sequence[str]) -> Interval:
+        """No figure can pass 1, whatever the t says."""
+        mean, low, high = self.interval(self.column(names, self.measure))
+        return mean, low if self.measure == "r2" else max(low, 0.0), min(high, 1.0)
+
+    def between(
+        self, more: Sequence[str], fewer: Sequence[str], measure: str | None = None
+    ) -> Interval:
+        with_it, without = (self.column(names, measure or self.measure) for names in (more, fewer))
+        mean, low, high = self.interval(with_it - without)
+        return mean, low, min(high, 1 - self.interval(without)[0]) if high > 0 else high
+
+    def by_adapting(self, names: Sequence[str]) -> Interval:
+        return self.interval(
+            self.column(names, self.measure, True) - self.column(names, self.measure)
         )
 
     def interval(self, values: np.ndarray) -> tuple[float, float, float]:
@@ -43,16 +66,18 @@ class Gains:
     def of(self, name: str, names: Sequence[str]) -> dict[str, Any]:
         others = [other for other in names if other != name]
         row: dict[str, float] = {}
-        for measure in ("r2", "r", *(["auc"] if "auc" in self.scores.columns else [])):
-            ends = self.interval(self.column(names, measure) - self.column(others, measure))
-            row.update(
-                zip((f"{measure}_gain", f"{measure}_lower", f"{measure}_upper"), ends, strict=True)
-            )
-        clear = abs(row["r2_gain"]) > _NEGLIGIBLE and row["r2_lower"] * row["r2_upper"] > 0
-        verdict = "unclear" if not clear else "helps" if row["r2_gain"] > 0 else "harms"
+        for measure in dict.fromkeys(("r2", "r", "auc", self.measure)):
+            if measure in self.scores.columns:
+                ends = (f"{measure}_gain", f"{measure}_lower", f"{measure}_upper")
+                row.update(zip(ends, self.between(names, others, measure), strict=True))
+        gain, low, high = self.between(names, others)
+        clear = abs(gain) > _NEGLIGIBLE and low * high > 0
+        alone = {
+            f"{m}_alone": self.interval(self.column([name], m))[0] for m in ("r2", self.measure)
+        }
         return {
             "source": name,
-            "verdict": verdict,
+            "verdict": "unclear" if not clear else "helps" if gain > 0 else "harms",
             **row,
-            "r2_alone": self.interval(self.column([name], "r2"))[0],
+            **alone,
         }

@@ -16,14 +16,17 @@ from ..cohort.assembly import Cohort
 from ..cohort.filters import Preparation
 from ..cohort.prepare import Prepared, load, prepare
 from ..core.regression import Kernel, is_narrow
+from .plan import Plan
 
 # A mean, a scale, a norm, a coefficient and their temporaries, beside the variant table.
 _BYTES_PER_VARIANT = 120
 
 
-def matrices_needed(n_sources: int) -> int:
+def matrices_needed(n_sources: int, plan: Plan, splits: bool = False) -> int:
     """Each Gram and its projection, and the workspace of a factorisation."""
-    return 2 * n_sources + 8
+    terms = n_sources * (1 + ("skew" in plan.adapt) + ("nonlinear" in plan.adapt))
+    copies = 2 + 3 * (splits or bool(plan.adapt)) + 3 * (plan.family.latent_noise is not None)
+    return copies * terms + 8
 
 
 def require_memory(n: int, matrices: int, backend: Backend) -> None:
@@ -39,8 +42,8 @@ def require_memory(n: int, matrices: int, backend: Backend) -> None:
 
 
 class Stopwatch:
-    def __init__(self) -> None:
-        self.seconds: dict[str, float] = {}
+    def __init__(self, so_far: Mapping[str, float] | None = None) -> None:
+        self.seconds = dict(so_far or {})
 
     @contextmanager
     def __call__(self, step: str) -> Iterator[None]:

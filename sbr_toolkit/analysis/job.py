@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .._notices import Recorder, ongoing_record
+from .._notices import Recorder, ongoing_record, recording, warn
 from ..backends.base import Backend
 from ..backends.resources import require_room_to_start
 from ..cohort.assembly import Cohort, assemble
@@ -45,6 +45,7 @@ class Job:
         self.request, self.command, self.said = request, command, said
         self.registry, self._gather, self._owners = Registry(), gather, [*owners, "dask"]
         self.files: list[Path] = []
+        self._shared: tuple[list[str], list[str]] | None = None
 
     def preparation(self) -> Preparation:
         request = self.request
@@ -92,7 +93,9 @@ class Job:
         }
         roles = replace(
             roles,
-            outcome=given.outcome or roles.outcome,
+            outcomes=given.outcomes or roles.outcomes,
+            all_outcomes=request.all_outcomes,
+            events=given.events or roles.events,
             covariates=roles.covariates if roles.predicting else given.covariates,
             group=given.group,
             train=self._subjects(request.train, "train", known),
@@ -101,6 +104,8 @@ class Job:
             join=request.join,
             duplicates=request.duplicates,
         )
+        if roles.family:
+            planning.check_events(roles.family, roles.events)
         return assemble(given.sources, given.side, roles, given.covar)
 
     def record(self, cohort: Cohort) -> Record:
@@ -112,6 +117,21 @@ class Job:
             self.said.warnings,
             self.said.notes,
         )
+
+    @contextmanager
+    def about(self, cohort: Cohort, several: bool) -> Iterator[Record]:
+        """The record of one outcome. Among several, what is said meanwhile is its own."""
+        record = self.record(cohort)
+        if not several:
+            yield record
+            return
+        if self._shared is None:
+            self._shared = list(self.said.warnings), list(self.said.notes)
+        with recording(silent=True) as said:
+            said.warnings[:], said.notes[:] = self._shared
+            yield replace(record, warnings=said.warnings, notes=said.notes)
+        for message in said.warnings[len(self._shared[0]) :]:
+            warn(f"'{cohort.outcomes[0].name}': {message}")
 
     def _subjects(self, entries: Sequence[Any], name: str, known: Collection[str]) -> list[IdList]:
         lists = []

@@ -9,9 +9,11 @@ from .._errors import InputError, listing, suggestion
 from .._settings import Settings, parse_size, settings_for
 from ..backends.base import Backend
 from ..cohort.filters import Preparation
+from ..core.families import Family
 from ..core.sparsifying import Sparsifier
-from ..core.tuning import Tuner
+from ..core.tuners import Tuner
 from ..plugin.registry import Registry
+from .pairings import adaptations_of, check_pairings, horizons_of
 from .request import Request
 
 Options = Mapping[str, Mapping[str, Any]]
@@ -36,8 +38,14 @@ class Plan:
     intervals: str
     posterior_sd: bool
     path: bool
+    family: Family
+    horizons: Sequence[float]
+    adapt: Sequence[str]
+    embed_subjects: bool
+    by_source: bool
 
     def __post_init__(self) -> None:
+        check_pairings(self)
         check_level(self.level)
         if self.intervals not in ("loo", "posterior"):
             raise InputError(f"--intervals is {self.intervals!r}. Give loo or posterior.")
@@ -61,19 +69,42 @@ class Plan:
 
 
 def plan_of(request: Request, registry: Registry, preparation: Preparation) -> Plan:
+    family, sparsifiers = (
+        registry.get("family", request.family),
+        choose_sparsifiers(registry, request),
+    )
+    usual = "map" if family.latent_noise is None else "ml"
     return Plan(
         tuners=[
-            choose_tuner(registry, choice, request.options) for choice in request.tuner or ["map"]
+            choose_tuner(registry, choice, request.options) for choice in request.tuner or [usual]
         ],
-        sparsifiers=choose_sparsifiers(registry, request),
+        sparsifiers=sparsifiers,
+        family=family,
+        horizons=horizons_of(request.horizon),
+        adapt=adaptations_of(request.adapt, bool(sparsifiers)),
+        embed_subjects=request.embed_subjects,
+        by_source=request.by_source,
         preparation=preparation,
         lambdas={} if request.lambdas is None else request.lambdas,
-        intercept=request.intercept,
+        intercept=request.intercept or family.has_events,
         level=request.level,
         intervals=request.intervals,
         posterior_sd=request.posterior_sd,
         path=request.path,
     )
+
+
+def check_events(family: Family, events: Sequence[str]) -> None:
+    if family.has_events and not events:
+        raise InputError(
+            f"--family {family.name} needs --event COLUMN, which says whose time ends in the "
+            "event. Add it."
+        )
+    if events and not family.has_events:
+        raise InputError(
+            f"--event goes with --family cox, and the family is {family.name}. Add that, or leave "
+            "it out."
+        )
 
 
 def check_level(level: float) -> None:

@@ -1,9 +1,10 @@
 """Applying a model to a cohort."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import polars as pl
 
 from .._errors import InputError, listing
 from .._notices import note, progress, warn
@@ -14,13 +15,16 @@ from ..cohort.assembly import Cohort
 from ..cohort.covariates import apply_covariates, covariate_columns
 from ..cohort.drift import check_coverage
 from ..cohort.selection import Roles
+from ..core.families import predicted_by
 from ..fitted.model import FittedModel
 from ..fitted.results import Prediction
 from ..readers.tables.source import TableSource
 from ..sources.arrays import ArraySource
 from ..sources.base import Source
-from .fitting import heldout_accuracy
+from .accuracy import heldout_accuracy
 from .job import Job
+from .pairings import horizons_of
+from .predicting import prediction_table
 
 DEFAULT_MIN_COVERAGE = 0.75
 
@@ -36,7 +40,11 @@ def sources_to_use(
             f"The model has no source '{listing(strangers)}'. Its sources are: "
             f"{listing(model.sources)}."
         )
-    needed = [name for name, coef in model.coefficients(sparse)[0].items() if coef.any()]
+    needed = [
+        name
+        for name, coef in model.coefficients(sparse)[0].items()
+        if coef.any() or model.sources[name].nonlinear
+    ]
     if absent := [name for name in needed if name not in given]:
         if min_coverage > 0:
             raise InputError(
@@ -73,28 +81,57 @@ def aligned_sources(model: FittedModel, cohort: Cohort, backend: Backend) -> dic
     return aligned
 
 
-def predict(
-    job: Job,
-    model: FittedModel,
-    outcome: str | None,
-    sparse: bool,
-    level: float | None,
-    min_coverage: float,
-) -> Prediction:
-    """`outcome` names a column to score against, in place of the model's own."""
-    with job.backend() as backend:
-        cohort = job.cohort(roles_of(model, outcome))
-        aligned = aligned_sources(model, cohort, backend)
-        table, coverage = predict_cohort(
-            model, cohort, aligned, backend, sparse, level, min_coverage
+@dataclass(frozen=True, kw_only=True)
+class Asked:
+    """What `predict` is asked for."""
+
+    #: A column to score against, in place of the model's own.
+    outcome: str | None = None
+    sparse: bool = False
+    level: float | None = None
+    min_coverage: float = DEFAULT_MIN_COVERAGE
+    by_source: bool = False
+    horizon: Sequence[Any] = ()
+
+
+def predict(job: Job, model: FittedModel, asked: Asked) -> Prediction:
+    horizons = horizons_of(asked.horizon) or ([] if asked.sparse else model.horizons)
+    if asked.sparse and horizons:
+        raise InputError(
+            "--horizon does not go with --sparse: the baseline hazard is the dense model's. "
+            "Leave one out."
         )
+    model.survival(np.zeros(0), horizons)
+    # The interval comes from the dense model's residuals, and would flatter the sparse one.
+    ends = np.array(model.offsets_at(asked.level)) * (np.nan if asked.sparse else 1)
+    with job.backend() as backend:
+        cohort = job.cohort(roles_of(model, asked.outcome))
+        n = len(cohort.ids)
+        unpenalised = apply_covariates(
+            cohort.covariates, n, model.covariates, model.intercept, backend
+        )
+        aligned = aligned_sources(model, cohort, backend)
+        coverage = _coverage(model, cohort, aligned, asked)
+        with progress("Predicting"):
+            parts, linear = _terms(model, aligned, unpenalised, asked.sparse)
+            more = {}
+            if model.sparsifier:
+                more["sparse"] = predicted_by(
+                    model.link,
+                    linear if asked.sparse else _terms(model, aligned, unpenalised, True)[1],
+                )
+    parts = {name: parts.get(name, np.zeros(n)) for name in model.sources if asked.by_source}
+    table = prediction_table(cohort, model, linear, np.zeros(0), tuple(ends), more, parts, horizons)
+    families = {entry.name: entry.part for entry in job.registry.of_kind("family")}
+    if cohort.outcome and model.family not in families:
+        warn(f"The predictions are not scored, since the family '{model.family}' is not installed.")
     features = {name: model.sources[name].features for name in aligned}
-    absent = sum((own.missing for own in aligned.values()), np.zeros(len(table)))
+    absent = sum((own.missing for own in aligned.values()), np.zeros(n))
     return Prediction(
         cohort=cohort,
         table=table,
         coverage=coverage,
-        heldout=heldout_accuracy(table, model.classes),
+        heldout=heldout_accuracy(table, cohort.outcome, families.get(model.family)),
         missing=absent / max(sum(map(len, features.values())), 1),
         inputs=account(cohort, features, {name: own.filled for name, own in aligned.items()}),
         record=job.record(cohort),
@@ -104,7 +141,8 @@ def predict(
 def roles_of(model: FittedModel, outcome: str | None = None) -> Roles:
     return Roles(
         outcome_use="scored" if outcome else "optional",
-        outcome=outcome or model.outcome,
+        outcomes=[outcome or model.outcome],
+        events=[model.event] if model.event else [],
         classes=model.classes,
         covariates=covariate_columns(model.covariates),
         outcome_is_a_feature=not outcome
@@ -115,51 +153,40 @@ def roles_of(model: FittedModel, outcome: str | None = None) -> Roles:
     )
 
 
-def predict_cohort(
-    model: FittedModel,
-    cohort: Cohort,
-    aligned: dict[str, Aligned],
-    backend: Backend,
-    sparse: bool,
-    level: float | None,
-    min_coverage: float,
-) -> tuple[pl.DataFrame, dict[str, float]]:
-    """The columns of predictions.tsv, and the coverage of each source."""
-    n, offsets = len(cohort.ids), model.offsets_at(level)
-    unpenalised = apply_covariates(cohort.covariates, n, model.covariates, model.intercept, backend)
-    coverage = {
+def _coverage(
+    model: FittedModel, cohort: Cohort, aligned: dict[str, Aligned], asked: Asked
+) -> dict[str, float]:
+    coefs = model.coefficients(asked.sparse)[0]
+    return {
         name: check_coverage(
             name,
             listing(part.source.described_as for part in cohort.sources[name]),
             model.sources[name].features,
-            model.coefficients(sparse)[0][name],
+            # A non-linear kernel weighs all its features alike.
+            np.ones(len(coefs[name])) if model.sources[name].nonlinear else coefs[name],
             own.positions,
             own.observed,
-            min_coverage,
+            asked.min_coverage,
         )
         for name, own in aligned.items()
     }
 
-    def predictions(use_sparse: bool) -> np.ndarray:
-        coefs, effects = model.coefficients(use_sparse)
-        products = (
-            own.design.matvec(backend.asarray(coefs[name][own.positions]))
-            for name, own in aligned.items()
-        )
-        return sum(map(backend.to_host, products), unpenalised @ effects)
 
-    with progress("Predicting"):
-        predicted, unknown = predictions(sparse), np.full(n, np.nan)
-        columns = {
-            "id": cohort.ids,
-            "set": ["test"] * n,
-            "observed": cohort.outcome.values if cohort.outcome else unknown,
-            "predicted": predicted,
-            # The interval comes from the dense model's residuals, and would flatter the sparse one.
-            "lower": unknown if sparse else predicted + offsets[0],
-            "upper": unknown if sparse else predicted + offsets[1],
-            "loo": unknown,
-        }
-        if model.sparsifier:
-            columns["sparse"] = predicted if sparse else predictions(True)
-    return pl.DataFrame(columns, nan_to_null=True), coverage
+def _terms(
+    model: FittedModel, aligned: dict[str, Aligned], unpenalised: np.ndarray, sparse: bool
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Each source's term, and the whole linear predictor."""
+    (coefs, effects), parts = model.coefficients(sparse), {}
+    for name, own in aligned.items():
+        backend = own.design.backend
+        parts[name] = backend.to_host(
+            own.design.matvec(backend.asarray(coefs[name][own.positions]))
+        )
+    for name, fit in model.sources.items():
+        if fit.nonlinear and name in aligned:
+            parts[name] = parts[name] + fit.nonlinear.predict(
+                aligned[name].design, aligned[name].positions
+            )
+        elif fit.nonlinear:
+            parts[name] = np.full(len(unpenalised), fit.nonlinear.at_the_mean)
+    return parts, sum(parts.values(), unpenalised @ effects)

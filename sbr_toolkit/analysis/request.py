@@ -29,6 +29,12 @@ class Request:
     standardize: bool = True
 
     # The method.
+    family: Any = "gaussian"
+    all_outcomes: bool = False
+    horizon: Sequence[float] = ()
+    adapt: Sequence[str] = ()
+    embed_subjects: bool = False
+    by_source: bool = False
     tuner: Sequence[Any] = ()
     lambdas: Mapping[str, Any] | None = None
     sparsifier: Sequence[Any] = ()
@@ -57,10 +63,11 @@ class Given:
     sources: Mapping[str, Source | SourceParts]
     #: Tables that supply only an outcome, covariates or groups.
     side: Sequence[TableSource] = ()
-    outcome: str | None = None
+    outcomes: Sequence[str] = ()
     covariates: Sequence[str] = ()
     group: str | None = None
     #: Other files that were read, such as an atlas.
     files: Sequence[Any] = ()
     #: Tables whose every value column is a covariate.
     covar: Sequence[TableSource] = ()
+    events: Sequence[str] = ()

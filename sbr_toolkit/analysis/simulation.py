@@ -180,5 +180,14 @@ def write_demo(folder: Path, seed: int = 0) -> None:
         "smoker": generator.choice(["no", "yes"], n),
         "site": generator.choice(["north", "south", "east", "west"], n),
     }
+    risk = (outcome - outcome.mean()) / outcome.std()
+    failure, end = generator.exponential(40 * np.exp(risk)), generator.uniform(12, 72, n)
+    followup = {
+        "id": ids,
+        "diagnosis": np.where(generator.logistic(size=n) > 1 + 2 * risk, "case", "control"),
+        "months": np.round(np.minimum(failure, end), 1),
+        "status": np.where(failure <= end, "dead", "alive"),
+    }
+    (folder / "followup.csv").write_bytes(pl.DataFrame(followup).write_csv().encode())
     clinical = {"id": ids, "age": age, "sex": sex, "education": education, **unrelated}
     (folder / "cl.csv").write_bytes(pl.DataFrame(clinical).write_csv().encode())

@@ -11,35 +11,30 @@ from ..backends.base import Array
 from ..backends.composite import StackedDesign
 from ..cohort.assembly import Cohort
 from ..core.metrics import correlation
-from ..core.posterior import Posterior
-from ..core.sparsifying import SparseProblem, Sparsifier, in_outcome_units, kept_shares
-from .plan import Configured
+from ..core.sparsifying import SparseProblem, in_outcome_units, kept_shares
+from .plan import Plan
+from .trial import Trial
 
 _MUCH_LOST = 0.85
 
 
-@dataclass
-class Predictor:
-    """Predictions for a whole cohort from any coefficients, dense or sparse."""
+class _Predictor:
+    """Predictions for a whole cohort from any sparse coefficients."""
 
-    design: StackedDesign
-    unpenalised: np.ndarray
-    posterior: Posterior
-    train: np.ndarray
+    def __init__(self, trial: Trial, unpenalised: np.ndarray, cohort: Cohort) -> None:
+        self.trial, self.posterior, self.unpenalised, self.train = (
+            trial,
+            trial.posterior,
+            unpenalised,
+            cohort.train,
+        )
+        designs = [term.prepared.design for term in trial.terms]
+        self.design = StackedDesign(designs, len(cohort.ids), self.posterior.backend)
 
     def predict(self, coef: Array) -> tuple[np.ndarray, np.ndarray]:
-        """The predictions, and the unpenalised effects that go with the coefficients."""
-        return self._complete(self.design.matvec(coef))
-
-    def predict_dense(self) -> tuple[np.ndarray, np.ndarray]:
-        """When nobody is held out, the Grams spare a pass over the features."""
-        if len(self.train) < self.design.shape[0]:
-            return self.predict(self.posterior.coef)
-        return self._complete(sum(self.posterior.source_fits()))
-
-    def _complete(self, product: Array) -> tuple[np.ndarray, np.ndarray]:
-        fitted = self.design.backend.to_host(product)
-        effects = self.posterior.effects(fitted[self.train])
+        """The linear predictors, and the unpenalised effects that go with the coefficients."""
+        fitted = self.design.backend.to_host(self.design.matvec(coef))
+        effects = self.trial.solution.task.effects(fitted[self.train])
         return fitted + self.unpenalised @ effects, effects
 
     def kept(self, coef: Array) -> tuple[list[float], float]:
@@ -54,7 +49,7 @@ class Predictor:
 class SparseFit:
     coef: np.ndarray
     effects: np.ndarray
-    predicted: np.ndarray
+    linear: np.ndarray
     #: How much of the dense fit it keeps: for each source, and in all.
     each_kept: list[float]
     kept: float
@@ -62,12 +57,9 @@ class SparseFit:
 
 
 def sparse_fit(
-    predictor: Predictor,
-    chosen: Configured[Sparsifier],
-    cohort: Cohort,
-    path: bool,
-    has_signal: bool,
+    trial: Trial, unpenalised: np.ndarray, plan: Plan, cohort: Cohort, has_signal: bool
 ) -> SparseFit:
+    predictor, chosen, path = _Predictor(trial, unpenalised, cohort), plan.sparsifiers[0], plan.path
     problem, sparsifier = SparseProblem(predictor.posterior), chosen.part
     steps = sparsifier.path(problem, chosen.settings) if path else None
     coef = in_outcome_units(sparsifier, problem, sparsifier.sparsify(problem, chosen.settings))
@@ -99,7 +91,7 @@ def sparse_fit(
     return SparseFit(on_host, effects, predicted, each, kept, table)
 
 
-def _describe(coef: Array, predictor: Predictor, cohort: Cohort) -> dict[str, Any]:
+def _describe(coef: Array, predictor: _Predictor, cohort: Cohort) -> dict[str, Any]:
     assert cohort.outcome is not None
     used, observed, test = (
         predictor.design.backend.to_host(coef != 0),
@@ -113,6 +105,6 @@ def _describe(coef: Array, predictor: Predictor, cohort: Cohort) -> dict[str, An
         **{f"nonzero_{name}": int(used[span].sum()) for name, span in spans},
         "kept": predictor.kept(coef)[1],
         "heldout_r": correlation(observed[scored], predictor.predict(coef)[0][scored])
-        if len(scored)
+        if len(scored) and not cohort.outcome.event
         else None,
     }

@@ -84,12 +84,27 @@ def _as_frame(data: Any, name: str, label: str) -> Any:
     )
 
 
+def _are_names(data: Any) -> bool:
+    """A list of columns, and not of each subject's class: those would repeat, or be numbers."""
+    if (
+        not isinstance(data, list | tuple)
+        or not data
+        or not all(isinstance(item, str) for item in data)
+    ):
+        return False
+    return len(set(data)) == len(data) and pl.Series(data).cast(
+        pl.Float64, strict=False
+    ).null_count() == len(data)
+
+
 def _has_names(data: Any) -> bool:
     name = getattr(data, "name", None)
     return hasattr(data, "columns") or (isinstance(name, str) and bool(name))
 
 
-def given_of(sources: Any, y: Any = None, covariates: Any = None, group: Any = None) -> Given:
+def given_of(
+    sources: Any, y: Any = None, covariates: Any = None, group: Any = None, event: Any = None
+) -> Given:
     """The arguments of a function, as sources and side tables."""
     if not isinstance(sources, Mapping) or not sources:
         raise InputError('Give the sources as a dictionary, such as {"snps": read("cohort.bed")}.')
@@ -100,13 +115,16 @@ def given_of(sources: Any, y: Any = None, covariates: Any = None, group: Any = N
         "y": (y, "outcome"),
         "covariates": (covariates, "covariate"),
         "group": (group, "group"),
+        "event": (event, "event"),
     }
     for role, (data, name) in roles.items():
-        data = _own_column(data, sources) or data if role == "y" else data
+        data = _own_column(data, sources) or data if role in ("y", "event") else data
         if data is None:
             columns[role] = []
         elif isinstance(data, str):
             columns[role] = split_names(data) if role == "covariates" else [data]
+        elif role != "covariates" and _are_names(data):
+            columns[role] = list(data)
         elif (
             role == "covariates"
             and isinstance(data, list | tuple)
@@ -120,14 +138,17 @@ def given_of(sources: Any, y: Any = None, covariates: Any = None, group: Any = N
     side = {role: made.pop(role) for role in roles if role in made}
     for role, table in side.items():
         columns[role] = [table.table.names[column] for column in table.value_columns]
-        if role != "covariates" and len(columns[role]) != 1:
+        if role == "y" and isinstance(event, str):
+            columns[role] = [name for name in columns[role] if name != event.partition("=")[0]]
+        if (role == "group" and len(columns[role]) > 1) or not columns[role]:
             raise InputError(f"{role} has {len(columns[role])} columns of values. Give one.")
     return Given(
         dict(zip(sources, made.values(), strict=True)),
         [table for role, table in side.items() if role != "covariates"],
-        next(iter(columns["y"]), None),
+        columns["y"],
         [] if "covariates" in side else columns["covariates"],
         next(iter(columns["group"]), None),
+        events=columns["event"],
         covar=[side["covariates"]] if "covariates" in side else [],
     )
 

@@ -7,13 +7,14 @@ from ..analysis import fitting
 from ..cohort.selection import Roles
 from .job import job_of
 from .model import Model
+from .outcomes import Outcomes
 
 
 def fit(
     sources: Mapping[str, Any],
     y: Any = None,
     *,
-    tuner: Any = "map",
+    tuner: Any = None,
     sparsifier: Any = None,
     backend: Any = "numpy",
     lambdas: Mapping[str, float] | None = None,
@@ -44,8 +45,15 @@ def fit(
     exclude: Any = None,
     intervals: str = "loo",
     posterior_sd: bool = False,
-) -> Model:
-    """Fit a model to the subjects who have an outcome.
+    family: Any = "gaussian",
+    event: Any = None,
+    horizon: Any = None,
+    all_outcomes: bool = False,
+    adapt: Any = None,
+    embed_subjects: bool = False,
+    by_source: bool = False,
+) -> Any:
+    """Fit a Model to the subjects who have an outcome; for several outcomes, one each by name.
 
     Each source is what `read` returns, a NumPy or SciPy sparse array, a pandas or polars frame, or
     a pandas-plink array. Sources with ids are joined by id. The others are joined by position, to
@@ -55,9 +63,13 @@ def fit(
     None it is found as the command line finds it. `covariates` is an array, a frame or a list of
     column names. With `intercept` and `standardize` false, the paper's formulas apply literally.
     `train`, `keep` and `remove` take ids, a flag for each row, or a file; `extract` and `exclude`
-    take variants' ids or a file. `options` holds each plugin's settings under its name. The other
+    take variants' ids or a file. `event` takes the forms of `y`, and a table or a list of names as
+    `y` gives several outcomes. `tuner` is "map" for the Gaussian family and else "ml".
+    `options` holds each plugin's settings under its name. The other
     arguments are the command line's options of the same names.
     """
     with job_of("fit", **locals()) as job:
-        results = fitting.fit(job, Roles())
-    return Model(results.model, results)
+        found = list(fitting.fit_each(job, Roles()))
+    if found[0][1]:
+        return Outcomes([(results, Model(results.model, results)) for results, _ in found])
+    return Model(found[0][0].model, found[0][0])

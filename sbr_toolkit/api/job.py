@@ -16,6 +16,16 @@ from .conversion import given_of
 _LISTS = ("train", "keep", "remove", "extract", "exclude")
 
 
+def as_list(value: Any) -> list[Any]:
+    return (
+        []
+        if value is None
+        else list(value)
+        if isinstance(value, list | tuple | np.ndarray)
+        else [value]
+    )
+
+
 def job_of(
     function: str,
     sources: Any,
@@ -23,6 +33,7 @@ def job_of(
     *,
     covariates: Any = None,
     group: Any = None,
+    event: Any = None,
     refused: Sequence[str] = (),
     **settings: Any,
 ) -> AbstractContextManager[Job]:
@@ -37,12 +48,12 @@ def job_of(
             isinstance(entry, os.PathLike) for entry in values[name]
         )
         values[name] = values[name] if paths and values[name] else [values[name]]
-    for name in values.keys() & ("tuner", "sparsifier"):
-        values[name] = values[name] if isinstance(values[name], list | tuple) else [values[name]]
+    for name in values.keys() & ("tuner", "sparsifier", "adapt", "horizon"):
+        values[name] = as_list(values[name])
     names = list(sources) if isinstance(sources, Mapping) else []
     return started(
         Request(**values),
-        lambda registry: given_of(sources, y, covariates, group),
+        lambda registry: given_of(sources, y, covariates, group, event),
         f"sbr_toolkit.{function}, on {', '.join(map(str, names))}",
     )
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError, suggestion
-from ..analysis.fitting import posterior_sd
+from ..analysis.describing import posterior_sd
 from ..analysis.plan import check_level
 from ..analysis.prediction import DEFAULT_MIN_COVERAGE, aligned_sources, roles_of, sources_to_use
 from ..backends.composite import cross_gram
@@ -43,6 +43,11 @@ class ModelPosterior:
     """Coefficients are per scaled feature, in the outcome's units. Arrays are NumPy's."""
 
     def __init__(self, results: Results) -> None:
+        if results.model.adapted is not None:
+            raise InputError(
+                "A model fitted with --adapt has no posterior, which would ignore its choices. "
+                "Use model.effects, or fit without it."
+            )
         self._model, self._core, self._backend = (
             results.model,
             results.posterior,
@@ -59,9 +64,18 @@ class ModelPosterior:
         with self._backend.active():
             yield
 
+    def _require_gaussian(self, wanted: str) -> None:
+        if self._core.regression.known_noise:
+            raise InputError(
+                f"The {self._model.family} family's posterior is a normal approximation, and has "
+                f"no `{wanted}`. Use `sd`, `covariance` or `credible_intervals`, or the model's "
+                "own `predict`."
+            )
+
     @property
     def noise(self) -> InverseGamma:
         """The posterior of σ²."""
+        self._require_gaussian("noise")
         return InverseGamma(self._core.dof / 2, self._core.quadratic / 2)
 
     def variances(self) -> dict[str, np.ndarray]:
@@ -133,6 +147,7 @@ class ModelPosterior:
 
     def draw(self, size: int = 1, *, seed: Any = None) -> Draws:
         """Exact, independent draws of σ² and β. Each costs two passes over the features."""
+        self._require_gaussian("draw")
         generator = np.random.default_rng(seed)
         sigma2, coef = np.empty(size), np.empty((size, self._core.design.shape[1]))
         with self._working():
@@ -145,6 +160,7 @@ class ModelPosterior:
         self, sources: Mapping[str, Any], *, covariates: Any = None, level: float = 0.95
     ) -> Predictive:
         """Exact predictive intervals from cross-Grams, without β. Ordered as `Model.predict`."""
+        self._require_gaussian("predict")
         model, backend, crosses, norms = self._model, self._backend, [], []
         sources_to_use(model, sources, False, DEFAULT_MIN_COVERAGE)
         with job_of("predict", sources, covariates=covariates) as job:
@@ -188,6 +204,7 @@ class ModelPosterior:
         The interval also needs each new subject's ‖x*‖², and is NaN without `squared_norms`.
         `covariates` is an array with the columns of `Model.covariate_effects`.
         """
+        self._require_gaussian("predict_from_grams")
         model, backend = self._model, self._backend
         if set(cross_grams) != set(model.sources) or set(squared_norms or cross_grams) != set(
             model.sources

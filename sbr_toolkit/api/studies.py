@@ -11,13 +11,14 @@ import polars as pl
 from ..analysis import evaluation, relationships
 from ..analysis.splits import Splitting
 from ..fitted import results
-from ..outputs import answers
+from ..outputs import answers, scoreboard
 from ..outputs.folder import replacing
 from .display import as_html
 from .job import job_of
 from .model import Model
+from .outcomes import Outcomes
 
-_OF_A_FIT = ("train", "intervals", "posterior_sd")
+_OF_A_FIT = ("train", "intervals", "posterior_sd", "horizon", "by_source", "embed_subjects")
 _OF_THE_METHOD = (
     "tuner",
     "lambdas",
@@ -28,6 +29,9 @@ _OF_THE_METHOD = (
     "xi",
     "path",
     "level",
+    "family",
+    "adapt",
+    "all_outcomes",
 )
 
 
@@ -75,7 +79,7 @@ class Evaluation:
         return self.answer
 
     def _repr_html_(self) -> str:
-        means = answers.mean_scores(self._found).select(pl.exclude("^each.*$"))
+        means = scoreboard.mean_scores(self._found).select(pl.exclude("^each.*$"))
         return as_html(self.answer.splitlines(), means)
 
 
@@ -89,17 +93,23 @@ def evaluate(
     group: Any = None,
     seed: int = 0,
     **settings: Any,
-) -> Evaluation:
+) -> Any:
     """Find which sources help, by held-out accuracy: in five folds, unless `splits` are random.
 
     `group` is a column's name, or a value for each subject; each group stays on one side. The other
-    arguments are those of `fit`, where `tuner` and `sparsifier` may be lists.
+    arguments are those of `fit`, where `tuner` and `sparsifier` may be lists. Several outcomes
+    give an Evaluation each, by name.
     """
     named = group if isinstance(group, str | None) else "group"
     with job_of("evaluate", sources, y, group=group, refused=_OF_A_FIT, **settings) as job:
-        return Evaluation(
-            evaluation.evaluate(job, Splitting(folds, splits, train_size, named, seed))
+        found = list(
+            evaluation.evaluate_each(job, Splitting(folds, splits, train_size, named, seed))
         )
+    return (
+        Outcomes([(own, Evaluation(own)) for own, _ in found])
+        if found[0][1]
+        else Evaluation(found[0][0])
+    )
 
 
 class Grams(Mapping[str, np.ndarray]):

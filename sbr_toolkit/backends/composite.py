@@ -105,6 +105,44 @@ class PaddedDesign(Design):
         return self._pad(self.inner.full_matvec(coef))
 
 
+class WeightedDesign(Design):
+    """A design whose rows are multiplied by the square roots of their weights."""
+
+    def __init__(self, inner: Design, roots: np.ndarray) -> None:
+        self.inner, self.roots, self.backend, self.shape = inner, roots, inner.backend, inner.shape
+        self._there = self.backend.asarray(roots)
+
+    def take(self, columns: Index) -> Design:
+        return WeightedDesign(self.inner.take(columns), self.roots)
+
+    def subjects(self, rows: np.ndarray) -> Design:
+        return WeightedDesign(self.inner.subjects(rows), self.roots[rows])
+
+    def dense(self) -> Array:
+        return self.inner.dense() * self._there[:, None]
+
+    def gram(self, advance: Advance = ignore_progress) -> Array:
+        return self.inner.gram(advance) * self._there * self._there[:, None]
+
+    def rmatvec(self, vector: Array) -> Array:
+        return self.inner.rmatvec(vector * self._there)
+
+    def full_matvec(self, coef: Array) -> Array:
+        return self.inner.full_matvec(coef) * self._there
+
+    def whitened_norms(
+        self, lower: Array, basis: Array, advance: Advance = ignore_progress
+    ) -> Array:
+        # L C W^½ is not triangular, but its QR gives a triangle that has the same norms. It sends
+        # to nothing the columns of the unweighted Z.
+        backend, host = self.backend, self.backend.to_host(lower - lower @ basis @ basis.T)
+        triangle = np.flip(np.linalg.qr((host * self.roots)[:, ::-1], mode="r"))
+        plain = np.linalg.qr(backend.to_host(basis) / self.roots[:, None])[0]
+        return self.inner.whitened_norms(
+            backend.asarray(triangle.copy()), backend.asarray(plain), advance
+        )
+
+
 def padded(inner: Design, present: np.ndarray) -> Design:
     return inner if present.all() else PaddedDesign(inner, present)
 

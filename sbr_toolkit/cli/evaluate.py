@@ -41,37 +41,36 @@ def evaluate(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Find which sources help, by held-out accuracy. --tuner and --sparsify may list several."""
-    from ..analysis import evaluation as study
+    from ..analysis.evaluation import evaluate_each
     from ..analysis.splits import Splitting
-    from ..outputs import answers
+    from ..outputs.answers import answer_of_evaluation
     from ..outputs.folder import staging
+    from ..outputs.outcomes import Comparison
     from ..outputs.result_files import write_evaluation
+    from ..outputs.scoreboard import accuracy_of_evaluation
     from .job import job_of
+    from .results import show_outcomes
 
+    comparison = Comparison()
     with (
         job_of(data, machine, target, genotypes, method, group=group) as job,
-        staging(out, "evaluate", unwritten(no_report, method.path)) as stage,
+        staging(out, "evaluate", unwritten(no_report, target, method)) as stage,
     ):
-        evaluation = study.evaluate(job, Splitting(folds, splits, train_size, group, seed))
-        write_evaluation(stage, evaluation, not no_report)
-    headline, details = answers.answer_of_evaluation(evaluation)
-    scored = ["auc"] if evaluation.whole.model.classes else []
-    rows = [
-        [
-            row["sources"],
-            row["tuner"],
-            row["sparsifier"],
-            f"{row['nonzero']:,.0f}",
-            *(answers.figure(row[key]) for key in ("r", "r2", *scored)),
-            answers.plain_number(row["rmse"]),
-        ]
-        for row in answers.mean_scores(evaluation).to_dicts()
-    ]
-    say(f"Held-out means over {evaluation.design}:")
-    show_table(
-        ["sources", "tuner", "sparsifier", "features", "r", "R²", *map(str.upper, scored), "RMSE"],
-        rows,
-        text_columns=3,
-    )
-    for line in ("", headline, *details, "", f"Results are in {out}."):
-        say(line)
+        for evaluation, several in evaluate_each(
+            job, Splitting(folds, splits, train_size, group, seed)
+        ):
+            folder = stage / comparison.add(evaluation) if several else stage
+            folder.mkdir(exist_ok=True)
+            write_evaluation(folder, evaluation, not no_report)
+        if several:
+            comparison.write(stage, "evaluate.json", job.record(evaluation.cohort), not no_report)
+    if several:
+        show_outcomes(comparison.table)
+    else:
+        say(f"Held-out means over {evaluation.design}:")
+        show_table(*accuracy_of_evaluation(evaluation), text_columns=3)
+        headline, details = answer_of_evaluation(evaluation)
+        for line in ("", headline, *details):
+            say(line)
+    say()
+    say(f"Results are in {out}.")

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from .._errors import InputError
 from .._notices import warn
 from .._settings import parse_size, split_names
 from ..analysis.files import Files
@@ -48,6 +49,8 @@ def job_of(
     """`paths` are the sources to read, if not all. `more` are other fields of the request."""
     target, genotypes, method = target or Target(), genotypes or Genotypes(), method or Method()
     options, paths = settings_of(data.settings), source_paths(data) if paths is None else paths
+    if target.all_outcomes and target.outcome:
+        raise InputError("--outcome and --all-outcomes do not go together. Give one.")
     levels = list(pairs(split_names(method.lambdas), "--lambda", "NAME=VALUE"))
     lambdas = dict(levels)
     for name in {name for name, value in levels if lambdas[name] != value}:
@@ -61,6 +64,10 @@ def job_of(
         "exclude": _listed(genotypes.exclude),
         "tuner": list(dict.fromkeys(split_names(method.tuner))),
         "sparsifier": list(dict.fromkeys(split_names(method.sparsifier))),
+        "family": target.family,
+        "all_outcomes": target.all_outcomes,
+        "adapt": method.adapt or (),
+        "horizon": more.get("horizon") or (),
         "lambdas": fixed_lambdas(lambdas, paths),
     }
     request = Request(
@@ -77,7 +84,8 @@ def job_of(
         covar=_listed(target.covar),
         shared={**shared, "_memory": parse_size(machine.memory) if machine.memory else None},
         options=options,
-        outcome=target.outcome,
+        outcomes=list(dict.fromkeys(target.outcome or ())),
+        events=target.event or (),
         covariates=split_names(target.covariates),
         group=group,
         more=files,

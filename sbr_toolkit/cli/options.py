@@ -26,9 +26,15 @@ def pairs(items: Sequence[str] | None, flag: str, form: str) -> Iterator[tuple[s
         yield key.strip(), value
 
 
-def unwritten(no_report: bool, path: bool) -> list[str]:
+def unwritten(no_report: bool, target: "Target", method: "Method") -> list[str]:
     """The files that these options leave out."""
-    return ["report.html"] * no_report + ["path.tsv"] * (not path)
+    written = {
+        "report.html": not no_report,
+        "path.tsv": method.path,
+        "effects.tsv": method.adapt,
+        "outcomes.tsv": target.all_outcomes or len(target.outcome or ()) > 1,
+    }
+    return [name for name, wanted in written.items() if not wanted]
 
 
 def settings_of(items: Sequence[str] | None) -> dict[str, dict[str, Any]]:
@@ -61,6 +67,10 @@ ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="The model.sbr 
 Paths = list[Path] | None
 Train = Annotated[Paths, option("--train", "FILE", "The ids to fit on; the others are held out.")]
 Many = list[str] | None
+Horizon = Annotated[Many, option("--horizon", "T", "For cox: add the chance of surviving to T.")]
+BySource = Annotated[
+    bool, option("--by-source", None, "Add each source's own part of the prediction.")
+]
 Covar = Annotated[Paths, option("--covar", "FILE", "A table whose every column is a covariate.")]
 
 
@@ -108,13 +118,23 @@ class Data:
 @dataclass
 class Target:
     outcome: Annotated[
-        str | None, option("--outcome", "COLUMN", "The outcome, in --pheno or a table.")
+        Many,
+        option("--outcome", "COLUMN", "The outcome, in --pheno or a table. Repeat it for several."),
     ] = None
     pheno: Annotated[Paths, option("--pheno", "FILE", "A table of outcomes and covariates.")] = None
     covariates: Annotated[
         Many, option("--covariates", "A,B", "Columns to fit without shrinkage.")
     ] = None
     covar: Covar = None
+    all_outcomes: Annotated[
+        bool, option("--all-outcomes", None, "Fit every value column of --pheno.")
+    ] = False
+    family: Annotated[str, option("--family", "NAME", "gaussian, logistic, cox or a plugin.")] = (
+        "gaussian"
+    )
+    event: Annotated[
+        Many, option("--event", "COLUMN", "For cox: 1 where the event was seen; or COLUMN=VALUE.")
+    ] = None
 
 
 @dataclass
@@ -138,7 +158,15 @@ class Genotypes:
 @dataclass
 class Method:
     tuner: Annotated[
-        Many, option("--tuner", "NAME", "How λ is set: map (the default), cv, ml or a plugin.")
+        Many,
+        option(
+            "--tuner",
+            "NAME",
+            "How λ is set: map, cv, ml or a plugin. By default map if gaussian, else ml.",
+        ),
+    ] = None
+    adapt: Annotated[
+        Many, option("--adapt", "NAMES", "Let the data try effects, skew, nonlinear, or all.")
     ] = None
     lambdas: Annotated[Many, option("--lambda", "NAME=VALUE", "Fix a source's λ.")] = None
     sparsifier: Annotated[
@@ -175,6 +203,12 @@ class Extras:
     posterior_sd: Annotated[bool, option("--posterior-sd", None, "Add each coefficient's sd.")] = (
         False
     )
+
+    horizon: Horizon = None
+    by_source: BySource = False
+    embed_subjects: Annotated[
+        bool, option("--embed-subjects", None, "Let the model file hold the subjects' features.")
+    ] = False
 
 
 @dataclass

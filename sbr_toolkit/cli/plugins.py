@@ -11,7 +11,7 @@ def plugins(
         bool, option("--settings", None, "List each one's --option settings.")
     ] = False,
 ) -> None:
-    """List the readers, tuners, sparsifiers, backends and exporters."""
+    """List the readers, families, tuners, sparsifiers, backends and exporters."""
     from ..plugin.registry import KINDS, Registry
 
     registry = Registry()

@@ -7,8 +7,10 @@ from .._errors import counted
 from .._notices import note, ongoing_record
 from .options import (
     DEFAULT_OUT,
+    BySource,
     Covar,
     Data,
+    Horizon,
     Machine,
     ModelPath,
     NoReport,
@@ -18,7 +20,7 @@ from .options import (
     UseSparse,
     option,
 )
-from .terminal import say
+from .terminal import say, show_table
 
 
 def predict(
@@ -40,6 +42,8 @@ def predict(
     min_coverage: Annotated[
         float, option("--min-coverage", "SHARE", "The least share of a source's Σβ² to accept.")
     ] = 0.75,
+    horizon: Horizon = None,
+    by_source: BySource = False,
     no_report: NoReport = False,
     out: Out = DEFAULT_OUT,
 ) -> None:
@@ -48,8 +52,9 @@ def predict(
     from ..outputs.folder import staging
     from ..outputs.model_file import read_model
     from ..outputs.result_files import write_prediction
+    from ..outputs.scoreboard import accuracy_rows
     from .job import job_of, source_paths
-    from .results import show_accuracy
+    from .results import show_coverage
 
     with ongoing_record():
         model, given = read_model(model_path), source_paths(data)
@@ -69,11 +74,24 @@ def predict(
             ) as job,
             staging(out, "predict") as stage,
         ):
-            done = prediction.predict(job, model, outcome, sparse, level, min_coverage)
+            asked = prediction.Asked(
+                outcome=outcome,
+                sparse=sparse,
+                level=level,
+                min_coverage=min_coverage,
+                by_source=by_source,
+                horizon=horizon or (),
+            )
+            done = prediction.predict(job, model, asked)
             write_prediction(stage, model, done)
     heldout, predictions = done.heldout, done.table
     if heldout:
-        show_accuracy(None, heldout, level or model.level, "scored")
+        blocks = {
+            "scored": (heldout["n"], heldout, ""),
+            "scored, sparse": (heldout["n"], heldout, "sparse_"),
+        }
+        show_table(*accuracy_rows(job.registry.get("family", model.family), blocks))
+        show_coverage(heldout, level or model.level, "scored")
         say("These figures are too good if the model was fitted on any of these subjects.")
     say(
         f"Predicted '{model.outcome}' for {counted(len(predictions), 'subject')}: "

@@ -2,11 +2,15 @@
 
 from typing import Any
 
-from ..outputs.answers import figure, plain_number
+import polars as pl
+
+from ..fitted.results import Results
+from ..outputs.answers import answer_of_run
+from ..outputs.scoreboard import MEASURES, accuracy_of_run, figure, plain_number
 from .terminal import say, show_table
 
 
-def show_fit(summary: dict[str, Any]) -> None:
+def show_fit(results: Results, summary: dict[str, Any]) -> None:
     sparse, rows = summary["sparsifier"] is not None, []
     for name, source in summary["sources"].items():
         error = source["variance_share_se"]
@@ -24,37 +28,32 @@ def show_fit(summary: dict[str, Any]) -> None:
         ],
         rows,
     )
-    show_accuracy({"n": summary["n_train"], **summary["loo"]}, summary["heldout"], summary["level"])
-    if (summary["loo"]["r2"] or 0) <= 0:
-        say(f"Nothing here predicts '{summary['outcome']}' better than its mean.")
+    show_table(*accuracy_of_run(results))
+    show_coverage(results.heldout, results.model.level, "held-out")
+    headline, details = answer_of_run(results)
+    for line in ("", headline, *details):
+        say(line)
 
 
-def show_accuracy(
-    loo: dict[str, Any] | None, heldout: dict[str, Any] | None, level: float, who: str = "held out"
-) -> None:
-    rows, has_auc = [], "auc" in (loo or heldout or {})
-    for label, scores, prefix in (
-        ("leave-one-out", loo, ""),
-        (who, heldout, ""),
-        (f"{who}, sparse", heldout, "sparse_"),
-    ):
-        if scores and f"{prefix}r" in scores:
-            figures = [
-                figure(scores[prefix + "r"]),
-                figure(scores[prefix + "r2"]),
-                plain_number(scores[prefix + "rmse"]),
-            ]
-            rows.append(
-                [
-                    label,
-                    f"{scores['n']:,}",
-                    *figures,
-                    *([figure(scores[prefix + "auc"])] if has_auc else []),
-                ]
-            )
-    show_table(["accuracy", "n", "r", "R²", "RMSE", *(["AUC"] if has_auc else [])], rows)
+def show_coverage(heldout: dict[str, Any] | None, level: float, who: str) -> None:
     if heldout and heldout["coverage"] is not None:
         say(
-            f"The {100 * level:g}% intervals cover {heldout['coverage']:.1%} of the "
-            f"{who.replace(' ', '-')} subjects."
+            f"The {100 * level:g}% intervals cover {heldout['coverage']:.1%} of the {who} subjects."
         )
+
+
+def show_outcomes(table: pl.DataFrame) -> None:
+    measure = table["measure"][0]
+    rows = [
+        [
+            row["outcome"],
+            row["signal"],
+            f"{row['n_train']:,}",
+            figure(row["accuracy"]),
+            figure(row["baseline"]),
+        ]
+        for row in table.to_dicts()
+    ]
+    show_table(
+        ["outcome", "signal", "n", MEASURES.get(measure, measure), "without sources"], rows, 2
+    )

@@ -30,18 +30,28 @@ def run(
 ) -> None:
     """Fit a model, and predict every joined subject."""
     started = time.perf_counter()
-    from ..analysis.fitting import fit
+    from ..analysis.fitting import fit_each
     from ..cohort.selection import Roles
     from ..outputs.folder import staging
+    from ..outputs.outcomes import Comparison
     from ..outputs.result_files import write_fit
     from .job import job_of
-    from .results import show_fit
+    from .results import show_fit, show_outcomes
 
+    comparison = Comparison()
     with (
         job_of(data, machine, target, genotypes, method, **asdict(extras)) as job,
-        staging(out, "run", unwritten(no_report, method.path)) as stage,
+        staging(out, "run", unwritten(no_report, target, method)) as stage,
     ):
-        summary = write_fit(stage, fit(job, Roles()), not no_report, started)
-    show_fit(summary)
+        for results, several in fit_each(job, Roles()):
+            folder = stage / comparison.add(results) if several else stage
+            folder.mkdir(exist_ok=True)
+            summary = write_fit(folder, results, not no_report, started)
+        if several:
+            comparison.write(stage, "summary.json", job.record(results.cohort), not no_report)
+    if several:
+        show_outcomes(comparison.table)
+    else:
+        show_fit(results, summary)
     say()
     say(f"Results are in {out}" + ("." if no_report else f". Open {out / 'report.html'} first."))

@@ -14,6 +14,7 @@ from ..backends.design import Columns, Design
 from ..backends.threads import spans
 from ..readers.tables.source import TableSource
 from ..sources.base import Moments, Part, Request, Source
+from ..sources.bent import Bends, BentSource
 from ..sources.features import FeatureSet
 from ..sources.genotypes import GenotypeSource
 from ..sources.variants import named_apart
@@ -63,6 +64,12 @@ def align(name: str, parts: Sequence[Part], features: FeatureSet, backend: Backe
     for source, (_, rows) in zip(sources, parts, strict=True):
         own = slice(*np.searchsorted(found, [offset, offset + source.shape[1]]))
         columns = Columns(found[own] - offset, fill[own], center[own], scale[own])
+        if features.bends:
+            bends = Bends(*np.zeros((2, source.shape[1])))
+            bends.origin[columns.places], bends.stretch[columns.places] = Bends(
+                *features.bends
+            ).take(wanted[own])
+            source = BentSource(source, bends)
         present, offset = rows[rows >= 0], offset + source.shape[1]
         designs.append(padded(source.make_design(present, columns, backend), rows >= 0))
         for span in spans(len(columns.places) if len(present) else 0, 1 << 19):

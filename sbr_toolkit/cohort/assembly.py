@@ -1,22 +1,21 @@
 """Assembling the inputs into one cohort, with an account of every id."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._errors import InputError
-from .._notices import note, warn
 from ..readers.tables.source import TableSource
 from ..sources.base import Part, Source, SourceParts, parts_of
 from . import joining
-from . import outcome as outcomes
 from .columns import covariates_of, feature_parts
-from .inputs import Column, Input, column_names, columns_named, require_column
+from .inputs import Column, Input, require_column
 from .keys import choose_keys
 from .outcome import Outcome
-from .roles import NoOutcome, check_agreement, choose_covariates, choose_outcome
+from .roles import choose_covariates
 from .selection import Roles, select_subjects, training_subjects
+from .targets import find_targets, read_target
 from .telling import tell_of_codes, tell_of_exclusions, warn_of_idle_tables
 
 
@@ -25,8 +24,8 @@ class Cohort:
     ids: list[str]
     sources: dict[str, list[Part]]
     covariates: list[Part]
-    outcome: Outcome | None
-    #: Indices of the subjects to fit on.
+    outcomes: list[Outcome]
+    #: Indices of the subjects to fit on, for any of the outcomes.
     train: np.ndarray
     #: Why each other id was left out.
     excluded: dict[str, str]
@@ -38,6 +37,16 @@ class Cohort:
     inputs: list[Input] = field(default_factory=list)
     #: The columns that are the outcome, a covariate or the group.
     roles: list[tuple[Column, str]] = field(default_factory=list)
+
+    @property
+    def outcome(self) -> Outcome | None:
+        return self.outcomes[0] if self.outcomes else None
+
+    def of(self, outcome: Outcome) -> "Cohort":
+        """The cohort of one outcome, with its own training subjects."""
+        return replace(
+            self, outcomes=[outcome], train=self.train[~np.isnan(outcome.values[self.train])]
+        )
 
     @property
     def test(self) -> np.ndarray:
@@ -66,15 +75,19 @@ def assemble(
     group = (
         [] if by_family or not roles.group else require_column(roles.group, "--group", inputs)[:1]
     )
-    chosen = _outcome_column(roles, inputs, covariates, group)
-    special = [*covariates, *group, *(chosen[:1] if chosen else [])]
+    targets = find_targets(roles, inputs, covariates, group)
+    special = [*covariates, *group, *(column for target in targets for column in target.columns)]
     ids, excluded = select_subjects(inputs, roles, paired, special)
-    outcome = _outcome(chosen, inputs, ids, roles) if chosen else None
-    train = training_subjects(ids, outcome, roles, paired, excluded)
-    if outcome and not roles.predicting:
-        outcomes.warn_of_outliers(outcome, ids, train)
-    tell_of_exclusions(ids, excluded, chosen and chosen[0], roles)
-    tell_of_codes(inputs, chosen and chosen[0], roles.predicting)
+    read = [outcome for target in targets if (outcome := read_target(target, inputs, ids, roles))]
+    train, outcomes = training_subjects(ids, read, roles, paired, excluded)
+    if roles.all_outcomes and not outcomes:
+        raise InputError(
+            "No column of --pheno can be fitted, as the warnings say. Check the table."
+        )
+    tell_of_exclusions(ids, excluded, targets[0].column if targets else None, roles)
+    tell_of_codes(
+        inputs, [column for target in targets for column in target.columns], roles.predicting
+    )
     warn_of_idle_tables(inputs, special)
     pedigree = _pedigree(inputs, ids)
     # PLINK's FID of 0 means no family.
@@ -89,7 +102,7 @@ def assemble(
         sources=feature_parts(
             inputs, [] if roles.predicting else special, ids, not roles.predicting
         ),
-        outcome=outcome,
+        outcomes=outcomes,
         train=train,
         excluded=excluded,
         pedigree=pedigree,
@@ -99,7 +112,7 @@ def assemble(
         roles=[
             *((column, "covariate") for column in covariates),
             *((column, "group") for column in group),
-            *([(chosen[0], "outcome")] if chosen else []),
+            *((column, "outcome") for target in targets for column in target.columns),
         ],
     )
 
@@ -108,62 +121,6 @@ def _row_by_row(anchor: Input) -> list[str]:
     source = anchor.source
     passes = source.passes if isinstance(source, TableSource) else [True] * len(anchor.keys)
     return [key for key, passed in zip(anchor.keys, passes, strict=True) if passed]
-
-
-def _outcome_column(
-    roles: Roles, inputs: Sequence[Input], covariates: Sequence[Column], group: Sequence[Column]
-) -> tuple[Column, Column | None] | None:
-    if roles.outcome_use == "none":
-        return None
-    among = [item for item in inputs if not (roles.outcome_is_a_feature and item.required)]
-    try:
-        chosen = choose_outcome(
-            roles.outcome, among, [*covariates, *group], roles.outcome_use == "optional"
-        )
-    except NoOutcome as error:
-        if roles.outcome_use != "sought":
-            raise
-        warn(f"`run` would stop here. {error.for_commands}")
-        return None
-    if chosen and any(map(chosen[0].stands_for, covariates)):
-        raise InputError(
-            f"'{chosen[0].name}' is the outcome and a covariate. Take it out of --covariates or "
-            "--covar."
-        )
-    return chosen
-
-
-def _outcome(
-    chosen: tuple[Column, Column | None], inputs: Sequence[Input], ids: list[str], roles: Roles
-) -> Outcome | None:
-    column, rival = chosen
-    try:
-        outcome = outcomes.read_outcome(column, ids, roles.classes, roles.predicting)
-    except InputError as error:
-        if roles.outcome_use != "optional":
-            raise
-        warn(f"The predictions are not scored. {error.for_commands}")
-        return None
-    for other in columns_named(column.name, [item for item in inputs if item.owner == "pheno"]):
-        if other != column and other.stands_for(column):
-            more = outcomes.read_outcome(other, ids, outcome.classes, roles.predicting)
-            outcome = outcomes.completed(outcome, more, ids)
-    if rival:
-        check_agreement(outcome, rival, ids, column_names(inputs))
-    _announce(outcome)
-    return outcome
-
-
-def _announce(outcome: Outcome) -> None:
-    note(f"Outcome: '{outcome.name}' from {outcome.origin}.")
-    if outcome.classes and len(outcome.classes) == 2:
-        coding = " and ".join(
-            word if word == f"{code:g}" else f"{word} = {code:g}"
-            for word, code in outcome.classes.items()
-        )
-        note(
-            f"The outcome has two values ({coding}). It is fitted as a linear model, with the AUC."
-        )
 
 
 def _pedigree(inputs: Sequence[Input], ids: list[str]) -> list[tuple[str, str]]:

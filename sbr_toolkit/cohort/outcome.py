@@ -7,6 +7,7 @@ import numpy as np
 
 from .._errors import InputError, counted, listing
 from .._notices import warn
+from ..core.families import Response
 from ..readers.tables import kinds
 from ..readers.tables.source import TableSource
 from ..readers.tables.table import fold, key_of
@@ -37,6 +38,13 @@ class Outcome:
     classes: dict[str, float] | None = None
     #: What meant missing in its table.
     codes: tuple[str, ...] = ()
+    #: For a time: 1 where the event was seen, and --event as it would be typed again.
+    events: np.ndarray | None = None
+    event: str | None = None
+
+    @property
+    def response(self) -> Response:
+        return Response(self.values, self.events)
 
 
 def read_outcome(
@@ -69,6 +77,10 @@ def read_outcome(
         distinct = np.unique(values[~np.isnan(values)])
         if trained:
             classes = known
+            by_name = {key_of(name): code for name, code in (known or {}).items()}
+            if {key_of(f"{value:g}") for value in distinct} <= set(by_name):
+                values = np.array([by_name.get(key_of(f"{value:g}"), np.nan) for value in values])
+                distinct = np.unique(values[~np.isnan(values)])
             if known and not set(distinct.tolist()) <= set(known.values()):
                 raise _other_coding(column, [f"{value:g}" for value in distinct], known)
         elif classes is None and len(distinct) == 2:
@@ -90,6 +102,25 @@ def _other_coding(column: Column, found: list[str], known: dict[str, float] | No
     )
 
 
+def as_zero_and_one(outcome: Outcome, family: str) -> Outcome:
+    distinct = np.unique(outcome.values[~np.isnan(outcome.values)])
+    if len(distinct) > 2:
+        raise InputError(
+            f"{outcome.origin}: the outcome '{outcome.name}' has {len(distinct):,} values "
+            f"({listing(f'{value:g}' for value in distinct)}), and --family {family} needs two "
+            "classes. Make the others missing with --missing, or leave out --family."
+        )
+    if not outcome.classes or len(outcome.classes) < 2:
+        return outcome
+    case = max(outcome.classes.values())
+    values = np.where(np.isnan(outcome.values), np.nan, outcome.values == case)
+    return replace(
+        outcome,
+        values=values,
+        classes={name: float(code == case) for name, code in outcome.classes.items()},
+    )
+
+
 def completed(outcome: Outcome, other: Outcome, subjects: Sequence[str]) -> Outcome:
     """With the values of a second table that has the same column."""
     differs = np.abs(outcome.values - other.values) > 1e-5 * np.abs(outcome.values)
@@ -100,28 +131,6 @@ def completed(outcome: Outcome, other: Outcome, subjects: Sequence[str]) -> Outc
             "column."
         )
     return replace(outcome, values=np.where(np.isnan(outcome.values), other.values, outcome.values))
-
-
-def warn_of_outliers(outcome: Outcome, subjects: Sequence[str], rows: np.ndarray) -> None:
-    """A few values far beyond the rest, with nothing between. A long tail is not that."""
-    values = outcome.values[rows]
-    if outcome.classes or len(values) < FEWEST_SUBJECTS:
-        return
-    distance = np.abs(values - np.median(values))
-    order = np.argsort(-distance)
-    for count in range(max(len(values) // 50, 1 + (len(values) >= 30)), 0, -1):
-        nearest, rest = distance[order[count - 1]], order[count:]
-        spread = values[rest].std()
-        if nearest > 8 * spread > 0 and nearest > 2.5 * distance[rest[0]]:
-            shown = listing(
-                f"{values[k]:g} for the subject {subjects[rows[k]]}" for k in order[:count]
-            )
-            warn(
-                f"{outcome.origin}: the outcome '{outcome.name}' is {shown}, at least "
-                f"{nearest / spread:,.0f} standard deviations from the rest, and may decide the "
-                "fit. Correct it, or leave the subject out with --remove."
-            )
-            return
 
 
 def _two_words(column: Column, rows: np.ndarray) -> dict[str, float]:
@@ -157,22 +166,3 @@ def _plink_coding(
             "clear."
         )
     return values, None
-
-
-def check_trainable(outcome: Outcome, train: np.ndarray, fewest: int) -> None:
-    what = f"The outcome '{outcome.name}' in {outcome.origin}"
-    if np.isnan(outcome.values).all():
-        raise InputError(
-            f"{what} is missing for all the joined subjects. Choose another with --outcome."
-        )
-    if len(train) < fewest:
-        raise InputError(
-            f"{what} has a value for only {counted(len(train), 'training subject')}, and at least "
-            f"{'ten' if fewest == FEWEST_SUBJECTS else fewest} are needed. Check the ids, and any "
-            "--train, --keep or --where."
-        )
-    if np.ptp(outcome.values[train]) == 0:
-        raise InputError(
-            f"{what} is constant ({outcome.values[train][0]:g}) among the training subjects. "
-            "Choose another with --outcome."
-        )

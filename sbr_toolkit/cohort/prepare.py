@@ -8,12 +8,13 @@ import numpy as np
 import polars as pl
 
 from .._errors import InputError, counted, listing
-from .._notices import note, warn
+from .._notices import note, recording, warn
 from ..backends.base import Backend
 from ..backends.composite import padded, side_by_side
 from ..backends.design import Columns, Design
 from ..backends.threads import spans
 from ..sources.base import Moments, Part, Request
+from ..sources.bent import BentSource, find_bends
 from ..sources.features import FeatureSet
 from ..sources.genotypes import GenotypeSource
 from ..sources.kinds import VOXELS, FeatureKind
@@ -34,6 +35,8 @@ class Prepared:
     dropped: dict[str, int]
     #: How many of the training subjects' values are missing, and stand at their mean.
     filled: int
+    #: What it was prepared from.
+    parts: Sequence[Part]
 
 
 def load(parts: Sequence[Part], train: np.ndarray, backend: Backend) -> list[Part]:
@@ -69,6 +72,7 @@ def prepare(
     fill, scale, norms = (np.empty(np.count_nonzero(keep)) for _ in range(3))
     designs, tables, done, filled = [], [], 0, 0
     lost: list[str] = []
+    bends = []
     spread = np.empty(len(fill)) if kind.measured and not rules.standardize else None
     for (source, rows), offset in zip(parts, offsets, strict=False):
         first, own = done, keep[offset : offset + source.shape[1]]
@@ -95,6 +99,8 @@ def prepare(
         center = own_fill if rules.center else np.zeros(len(places))
         columns = Columns(places, own_fill, center, scale[first:done])
         designs.append(padded(source.make_design(rows[rows >= 0], columns, backend), rows >= 0))
+        if isinstance(source, BentSource):
+            bends.append(source.bends.take(places))
         if table is None:
             tables.append(source.describe_features(places))
 
@@ -144,9 +150,12 @@ def prepare(
         len(keep),
         codes,
         None if spread is None else spread[:done],
+        (np.concatenate([b.origin for b in bends]), np.concatenate([b.stretch for b in bends]))
+        if bends
+        else None,
     )
     design = side_by_side(designs, len(parts[0].rows), backend)
-    return Prepared(features, design, norms[:done], filters, filled)
+    return Prepared(features, design, norms[:done], filters, filled, parts)
 
 
 def _scaling(
@@ -172,3 +181,20 @@ def _distinct(table: pl.DataFrame, name: str, labels: str) -> pl.DataFrame:
         repeated = listing(names.filter(names.is_duplicated()).unique(maintain_order=True))
         raise InputError(f"'{name}' ({labels}) has two features called {repeated}. Rename one.")
     return table
+
+
+def straightened(
+    name: str, plain: Prepared, train: np.ndarray, rules: Preparation
+) -> Prepared | None:
+    """The source with its skewed columns straightened, if it has any."""
+    if not plain.features.kind.measured:
+        return None
+    found = [find_bends(source, rows[train][rows[train] >= 0]) for source, rows in plain.parts]
+    if not any(bends.stretch.any() for bends in found):
+        return None
+    parts = [
+        Part(BentSource(part.source, bends), part.rows)
+        for part, bends in zip(plain.parts, found, strict=True)
+    ]
+    with recording(silent=True):
+        return prepare(name, parts, train, rules, plain.design.backend)

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._errors import InputError, counted, listing
 from .._notices import warn
+from ..core.families import Family
 from ..readers.tables.lists import IdList
 from ..readers.tables.source import TableSource
 from . import joining
-from . import outcome as outcomes
 from .inputs import Column, Input, loosely
 from .outcome import FEWEST_SUBJECTS, Outcome
+from .outcome_checks import check_trainable, warn_of_outliers
 from .repeats import RULES, settle_repeats
 
 
@@ -24,7 +25,12 @@ class Roles:
     #: "required" to fit, or "sought" to check; "scored", or "optional" if it may be absent, to
     #: predict; else "none".
     outcome_use: str = "required"
-    outcome: str | None = None
+    outcomes: Sequence[str] = ()
+    all_outcomes: bool = False
+    #: Each as COLUMN or COLUMN=VALUE.
+    events: Sequence[str] = ()
+    #: None unless it is being fitted.
+    family: Family | None = None
     classes: dict[str, float] | None = None
     covariates: Sequence[str] = ()
     group: str | None = None
@@ -113,10 +119,11 @@ def select_subjects(
 
 
 def training_subjects(
-    ids: list[str], outcome: Outcome | None, roles: Roles, paired: bool, excluded: dict[str, str]
-) -> np.ndarray:
+    ids: list[str], outcomes: list[Outcome], roles: Roles, paired: bool, excluded: dict[str, str]
+) -> tuple[np.ndarray, list[Outcome]]:
+    """Those who are fitted on for any outcome, and the outcomes that can be fitted."""
     if roles.predicting:
-        return np.zeros(0, np.int64)
+        return np.zeros(0, np.int64), outcomes
     chosen = np.ones(len(ids), bool)
     if roles.train:
         named = {key for listed in roles.train for key in joining.keys_of(listed, paired)}
@@ -126,8 +133,17 @@ def training_subjects(
                 f"{listing(listed.label for listed in roles.train)}: {counted(len(lost), 'id')} "
                 f"not in the joined data ({listing(lost)})."
             )
-    if outcome is None:
-        return np.flatnonzero(chosen)
-    train = np.flatnonzero(chosen & ~np.isnan(outcome.values))
-    outcomes.check_trainable(outcome, train, roles.fewest)
-    return train
+    usable, fitted = [], np.zeros(len(ids), bool)
+    for outcome in outcomes:
+        train = np.flatnonzero(chosen & ~np.isnan(outcome.values))
+        try:
+            check_trainable(outcome, train, roles.fewest, roles.family)
+        except InputError as error:
+            if not roles.all_outcomes:
+                raise
+            warn(f"'{outcome.name}' is not fitted. {error.for_commands}")
+            continue
+        warn_of_outliers(outcome, ids, train)
+        usable.append(outcome)
+        fitted[train] = True
+    return np.flatnonzero(fitted if usable else chosen), usable

@@ -34,7 +34,7 @@ def tell_of_exclusions(
         note(message)
 
 
-def tell_of_codes(inputs: Sequence[Input], outcome: Column | None, predicting: bool) -> None:
+def tell_of_codes(inputs: Sequence[Input], outcomes: Sequence[Column], predicting: bool) -> None:
     idle: dict[str, bool] = {}
     for item, source in tables_of(inputs):
         table = source.table
@@ -48,8 +48,10 @@ def tell_of_codes(inputs: Sequence[Input], outcome: Column | None, predicting: b
             message = f"{item.label}: the missing code {code} removed {cells}, in {where}."
             hit = table.numbers[:, sorted(table.matching(list(counts)[:500]))]
             flattened = (np.fmax.reduce(hit, axis=0) == np.fmin.reduce(hit, axis=0)).any()
-            if outcome and outcome.input is item and outcome.name in counts:
-                message += f" '{outcome.name}' is the outcome, so those subjects have none."
+            if hit_outcomes := [c.name for c in outcomes if c.input is item and c.name in counts]:
+                message += (
+                    f" '{listing(hit_outcomes)}' is the outcome, so those subjects have none."
+                )
             elif not flattened or predicting:
                 note(message)
                 continue

@@ -28,9 +28,12 @@ class LowRankAlgebra:
         )
         self.eigenvalues = xp.zeros(regression.n)
         self.vectors: Array = None
+        self._rotated: tuple[Regression, Array] | None = None
         if self.wide is not None:
             kernel = regression.kernels[self.wide]
-            kernel.eigen = kernel.eigen or backend.eigh(project.both_sides(kernel.gram))
+            if kernel.eigen is None or not np.array_equal(kernel.eigen_of, regression.unpenalised):  # type: ignore[arg-type]
+                kernel.eigen = backend.eigh(project.both_sides(kernel.gram))
+                kernel.eigen_of = regression.unpenalised
             self.eigenvalues, self.vectors = xp.maximum(kernel.eigen[0], 0), kernel.eigen[1]
         blocks, owners = [project.basis], [-1] * project.basis.shape[1]
         for k, kernel in enumerate(regression.kernels):
@@ -40,10 +43,14 @@ class LowRankAlgebra:
         #: The source of each column of W; −1 for Z.
         self.owners = np.array(owners, np.int64)
         self.update = self.rotate(xp.hstack(blocks))
-        self.residual = self.rotate(regression.residual)
 
     def rotate(self, values: Array) -> Array:
         return values if self.vectors is None else self.vectors.T @ values
+
+    def rotated_residual(self) -> Array:
+        if self._rotated is None or self._rotated[0] is not self.regression:
+            self._rotated = self.regression, self.rotate(self.regression.residual)
+        return self._rotated[1]
 
     def restore(self, values: Array) -> Array:
         return values if self.vectors is None else self.vectors @ values
@@ -89,7 +96,7 @@ class LowRankPoint:
             self.to_columns = inverse * backend.asarray(levels)
             self.log_determinant += 2 * float(xp.log(lower.diagonal()).sum())
             self.log_determinant -= float(np.log(levels[levels > 0]).sum())
-        self.rotated_weights = self._solve(algebra.residual)
+        self.rotated_weights = self._solve(algebra.rotated_residual())
 
     def _solve(self, rotated: Array) -> Array:
         return (self.damping * rotated.T).T - self.factor @ (self.factor.T @ rotated)

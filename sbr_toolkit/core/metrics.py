@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .families import Family, Response, Scores
+
 
 def correlation(observed: np.ndarray, predicted: np.ndarray) -> float | None:
     if len(observed) < 3:
@@ -37,3 +39,16 @@ def accuracy(
     if classes:
         figures["auc"] = auc(observed == max(classes.values()), predicted)
     return figures
+
+
+def scored(
+    family: Family, response: Response, predicted: np.ndarray, classes: dict[str, float] | None
+) -> Scores:
+    """All of a family's figures. A censored time has no r, R² or RMSE."""
+    known = np.flatnonzero(~np.isnan(response.values) & ~np.isnan(predicted))
+    response, predicted = response.take(known), predicted[known]
+    if family.has_events:
+        figures: Scores = dict.fromkeys(("r", "r2", "rmse"))
+    else:
+        figures = accuracy(response.values, predicted, classes)
+    return figures | (family.scores(response, predicted) if len(known) else {family.measure: None})

@@ -13,7 +13,7 @@ _PROBES = (-7.0, -3.0, 0.0, 3.5)
 _JOINT_PROBES = (-7.0, -3.0, 3.0)
 #: This near to a bound, an objective is all but flat.
 _PLATEAU = 10.0
-_SAME_VALUE = 1e-8
+_SAME_VALUE, _LITTLE_GAIN = 1e-8, 1e-3
 
 
 def search(
@@ -47,6 +47,21 @@ def search(
             break
         best = _descend(landscape, probes[int(np.argmin(values))], bounds, None)
     return best.t
+
+
+def descend(landscape: Landscape, start: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """To about three digits of λ, from a start in the right valley."""
+    start, last = np.clip(start, *bounds.T), [np.inf]
+    if not (bounds[:, 1] > bounds[:, 0]).any():
+        return start
+    if not landscape.curvature:
+        return _descend(landscape, start, bounds, None).t
+
+    def settled(reached: Minimum) -> bool:
+        gain, last[0] = last[0] - reached.value, reached.value
+        return gain < _LITTLE_GAIN
+
+    return score(landscape, start, bounds, settled)[0].t
 
 
 def _with(t: np.ndarray, place: int, value: float) -> np.ndarray:

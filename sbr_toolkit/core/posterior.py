@@ -22,7 +22,10 @@ class Posterior:
         shrinkage: np.ndarray,
         designs: Sequence[Design],
         norms: Sequence[np.ndarray],
+        large: Sequence[tuple[np.ndarray, np.ndarray]] = (),
     ) -> None:
+        """`large` holds each source's large effects beside the ridge, as columns and values."""
+        self._large = large
         regression = self.regression = problem.regression
         self.backend, self.shrinkage, self.dof = regression.backend, shrinkage, regression.dof
         self.design = StackedDesign(designs, regression.n, self.backend)
@@ -30,12 +33,10 @@ class Posterior:
         self.dual_weights = self._point.dual_weights
         #: q = yᵀ P y.
         self.quadratic = problem.quadratic(self._point)
-        errors = self.backend.to_host(problem.leave_one_out(self._point)[0])
-        self.loo_residuals = np.where(regression.projection.predictable, errors, np.nan)
 
     @property
     def sigma2(self) -> float:
-        return self.quadratic / self.dof
+        return 1.0 if self.regression.known_noise else self.quadratic / self.dof
 
     def by_feature(self, values: np.ndarray) -> Array:
         """A value for each source, repeated for each of its features."""
@@ -49,16 +50,20 @@ class Posterior:
         coef = self.design.rmatvec(self.dual_weights)
         for span, level in zip(self.design.spans, self.shrinkage.tolist(), strict=True):
             coef[span] /= level
+        for span, (columns, values) in zip(self.design.spans, self._large, strict=False):
+            coef[self.backend.asarray(span.start + columns, np.int64)] += self.backend.asarray(
+                values
+            )
         return coef
 
     def source_fits(self) -> list[Array]:
         """X_k β̂_k on the training subjects, from the Grams."""
         pairs = zip(self.regression.kernels, self.shrinkage.tolist(), strict=True)
-        return [kernel.times(self.dual_weights) / level for kernel, level in pairs]
-
-    def effects(self, fitted: np.ndarray) -> np.ndarray:
-        """The intercept and covariate effects that go with Xγ, for dense or sparse γ."""
-        return self.regression.projection.pseudoinverse @ (self.regression.outcome - fitted)
+        fits = [kernel.times(self.dual_weights) / level for kernel, level in pairs]
+        for k, (columns, values) in enumerate(self._large):
+            if len(columns):
+                fits[k] += self.design.parts[k].take(columns).matvec(self.backend.asarray(values))
+        return fits
 
     @cached_property
     def whitener(self) -> Array:
@@ -158,7 +163,13 @@ class Posterior:
             self.sigma2 * np.maximum(backend.to_host(spread), 1)
         )
 
+    def standard_deviations(self) -> np.ndarray:
+        """Of each coefficient's Student t, or of its normal approximation under a family."""
+        inflation = self.dof / (self.dof - 2) if self.dof > 2 else np.inf
+        inflation = 1.0 if self.regression.known_noise else inflation
+        return np.sqrt(self.backend.to_host(self.variances()) * self.sigma2 * inflation)
+
     def t_quantile(self, level: float) -> float:
         from scipy.special import stdtrit
 
-        return float(stdtrit(self.dof, (1 + level) / 2))
+        return float(stdtrit(1e12 if self.regression.known_noise else self.dof, (1 + level) / 2))

@@ -1,5 +1,6 @@
 """The data of one fit, reduced to what the n × n algebra needs."""
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Protocol
@@ -39,8 +40,9 @@ class Kernel:
 
     def __init__(self, backend: Backend, gram: Array = None, columns: Array = None) -> None:
         self.backend, self._gram, self.columns = backend, gram, columns
-        #: Kept here so that fits on several sets of sources share the work.
+        #: Kept here, with the Z that it is for, so that several fits share the work.
         self.eigen: tuple[Array, Array] | None = None
+        self.eigen_of: np.ndarray | None = None
 
     @property
     def gram(self) -> Array:
@@ -54,6 +56,13 @@ class Kernel:
         return (
             self.columns @ (self.columns.T @ values) if self._gram is None else self._gram @ values
         )
+
+    def weighted(self, roots: Array) -> "Kernel":
+        if self._gram is None:
+            return Kernel(self.backend, columns=self.columns * roots[:, None])
+        gram = self._gram * roots
+        gram *= roots[:, None]
+        return Kernel(self.backend, gram)
 
     def subjects(self, rows: Array) -> "Kernel":
         if self._gram is None:
@@ -98,7 +107,12 @@ class Regression:
         unpenalised: np.ndarray,
         kernels: Mapping[str, Kernel],
         backend: Backend,
+        known_noise: bool = False,
     ) -> None:
+        """With `known_noise`, σ² is 1, as in a family's working problem."""
+        self.known_noise = known_noise
+        #: F and c, where the outcome is itself uncertain: q gains tr(P F Fᵀ) + c.
+        self.uncertainty: tuple[Array, float] | None = None
         self.backend, self.kernels, self.names = backend, list(kernels.values()), list(kernels)
         self.outcome, self.projection = outcome, Projection(unpenalised, backend)
         self.unpenalised = unpenalised
@@ -106,10 +120,20 @@ class Regression:
         # Twice, so that a large offset in the outcome leaves no trace.
         self.residual = self.projection(self.projection(backend.asarray(outcome)))
         size = float(self.residual @ self.residual) ** 0.5
-        if self.dof < 1 or size <= 1e-13 * np.linalg.norm(outcome):
+        if self.dof < 1 or (not known_noise and size <= 1e-13 * np.linalg.norm(outcome)):
             raise InputError("The covariates explain the outcome exactly. Give fewer --covariates.")
         #: s: the outcome's spread around the covariates, or 1 in the paper's literal form.
-        self.outcome_scale = size / self.dof**0.5 if unpenalised.shape[1] else 1.0
+        self.outcome_scale = (
+            size / self.dof**0.5 if unpenalised.shape[1] and not known_noise else 1.0
+        )
+
+    def with_outcome(
+        self, outcome: np.ndarray, uncertainty: tuple[Array, float] | None
+    ) -> "Regression":
+        other = copy.copy(self)
+        other.outcome, other.uncertainty = outcome, uncertainty
+        other.residual = self.projection(self.projection(self.backend.asarray(outcome)))
+        return other
 
     @cached_property
     def units(self) -> np.ndarray:

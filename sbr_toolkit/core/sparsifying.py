@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -101,6 +101,9 @@ class SparseProblem:
 
 class Sparsifier(Part, ABC):
     """Turns the dense coefficients into sparse ones."""
+
+    #: False if it uses only `design`, `fitted`, `coef` and `project`, which large effects have too.
+    needs_ridge_posterior: ClassVar[bool] = True
 
     @abstractmethod
     def sparsify(self, problem: SparseProblem, settings: Settings) -> Array:

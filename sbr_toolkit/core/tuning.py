@@ -1,17 +1,17 @@
 """What a tuner works with: the objectives in t = log λ, and their derivatives."""
 
-from abc import ABC, abstractmethod
+import copy
+import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
-from .._settings import Part, Settings
 from ..backends.base import Array
 from . import low_rank
 from .dense import DenseAlgebra
-from .minimise import search
+from .minimise import descend, search
 from .regression import Point, Regression
 from .scoring import Curvature, Landscape
 
@@ -24,12 +24,20 @@ _MANY_SUBJECTS = 500
 class TuningProblem:
     """Objectives take t = log λ, a NumPy array with an entry for each source."""
 
-    def __init__(self, regression: Regression, fixed: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self,
+        regression: Regression,
+        fixed: Mapping[str, float] | None = None,
+        near: np.ndarray | None = None,
+    ) -> None:
+        """`near` is a t from a problem much like this one. Searches then only descend from it."""
+        self._near = near
         self.regression, self.fixed = regression, dict(fixed or {})
         self._algebra = (low_rank.LowRankAlgebra if low_rank.suits(regression) else DenseAlgebra)(
             regression
         )
         self._latest: tuple[bytes, Point] | None = None
+        self._expected: tuple[weakref.ref[Point], float] | None = None
         self._minima: dict[tuple[str, bool], np.ndarray] = {}
         #: The objective that was minimised last, for the report to draw.
         self.last_objective: Callable[[np.ndarray], float] | None = None
@@ -48,6 +56,23 @@ class TuningProblem:
                     "without shrinkage by --covariates."
                 )
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_expected": None, "last_objective": None}
+
+    def with_outcome(
+        self,
+        outcome: np.ndarray,
+        near: np.ndarray | None,
+        uncertainty: tuple[Array, float] | None = None,
+    ) -> "TuningProblem":
+        """The same Grams and Z, whose factorisations it shares."""
+        other = copy.copy(self)
+        other.regression = self.regression.with_outcome(outcome, uncertainty)
+        other._algebra = copy.copy(self._algebra)
+        other._algebra.regression = other.regression
+        other._latest, other._minima, other._near = None, {}, near
+        return other
+
     def dual_weights(self, t: np.ndarray) -> np.ndarray:
         """w = P y, which are also the residuals of the fit."""
         return self.regression.backend.to_host(self.at(t).dual_weights)
@@ -59,8 +84,16 @@ class TuningProblem:
     def ml(self, t: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log marginal likelihood, and its gradient."""
         point = self.at(t)
-        fit = point.pairings(point.dual_weights, point.dual_weights) / self.quadratic(point)
-        return self.ml_value(t), (self.dof * fit - point.traces()) / 2
+        fit = point.pairings(point.dual_weights, point.dual_weights)
+        if self.regression.uncertainty:
+            moved = point.solve(self.regression.uncertainty[0])
+            more = [
+                float((moved * kernel.times(moved)).sum()) for kernel in self.regression.kernels
+            ]
+            fit = fit + more / np.exp(t)
+        if not self.regression.known_noise:
+            fit = self.dof * (fit / self.quadratic(point))
+        return self.ml_value(t), (fit - point.traces()) / 2
 
     def cv(self, t: np.ndarray) -> tuple[float, np.ndarray]:
         """(ν/2) log of the leave-one-out squared error, and its gradient."""
@@ -100,6 +133,8 @@ class TuningProblem:
         for name, level in fixed.items():
             bounds[self.names.index(name)] = np.log(level)
         self.last_objective = landscape.value
+        if self._near is not None:
+            return np.exp(descend(landscape, starts[0] if starts else self._near, bounds))
         # Where every step is a large factorisation, the second start is only probed.
         costly = isinstance(self._algebra, DenseAlgebra) and self.n_subjects > _MANY_SUBJECTS
         return np.exp(search(landscape, bounds, starts, descents=1 if costly else 2))
@@ -133,7 +168,16 @@ class TuningProblem:
         return self._latest[1]
 
     def quadratic(self, point: Point) -> float:
-        return max(float(self.regression.residual @ point.dual_weights), np.finfo(float).tiny)
+        value = float(self.regression.residual @ point.dual_weights)
+        if self.regression.uncertainty:
+            if self._expected is None or self._expected[0]() is not point:
+                factor, rest = self.regression.uncertainty
+                self._expected = (
+                    weakref.ref(point),
+                    float((factor * point.solve(factor)).sum()) + rest,
+                )
+            value += self._expected[1]
+        return max(value, np.finfo(float).tiny)
 
     def leave_one_out(self, point: Point) -> tuple[Array, Array]:
         """Leave-one-out residuals, 0 where there is none, and the P_ii that they are divided by."""
@@ -144,7 +188,17 @@ class TuningProblem:
         """The `ml` objective without its gradient, which costs more."""
         point = self.at(t)
         determinant = point.log_determinant + self.regression.projection.log_determinant
-        return float(determinant + self.dof * np.log(self.quadratic(point))) / 2
+        return float(determinant + self._misfit(self.quadratic(point))) / 2
+
+    def null_value(self) -> float:
+        """The `ml` objective with every source switched off."""
+        residual = self.regression.residual
+        return (
+            self.regression.projection.log_determinant + self._misfit(float(residual @ residual))
+        ) / 2
+
+    def _misfit(self, quadratic: float) -> float:
+        return quadratic if self.regression.known_noise else self.dof * float(np.log(quadratic))
 
     def _cv_value(self, t: np.ndarray) -> float:
         errors, _ = self.leave_one_out(self.at(t))
@@ -164,6 +218,10 @@ class TuningProblem:
         """Gilmour, Thompson and Cullis's average information, with σ² profiled out."""
         parts, responses, shares = self._responses(t)
         products = self.regression.backend.to_host(parts.T @ responses)
+        if self.regression.known_noise:
+            # The sources move against a noise that stays where it is.
+            against = np.hstack([-np.ones((len(t), 1)), np.eye(len(t))])
+            return Curvature(against.T @ products[1:, 1:] @ against / 2, np.eye(len(t) + 1)[0])
         matrix = products / self.quadratic(self.at(t)) - np.outer(shares, shares)
         return Curvature(self.dof / 2 * matrix, shares)
 
@@ -175,24 +233,3 @@ class TuningProblem:
         moves -= errors[:, None] * (errors @ moves / total)
         matrix = self.regression.backend.to_host(moves.T @ moves / total)
         return Curvature(self.dof * matrix, shares)
-
-
-class Tuner(Part, ABC):
-    """Sets each source's shrinkage level from the data."""
-
-    @abstractmethod
-    def tune(self, problem: TuningProblem, settings: Settings) -> np.ndarray:
-        """A positive λ for each of `problem.names`."""
-
-
-def run_tuner(tuner: Tuner, problem: TuningProblem, settings: Settings) -> np.ndarray:
-    fixed, names = problem.fixed, problem.names
-    problem.last_objective = None
-    levels = np.ones(len(names)) if len(fixed) == len(names) else tuner.tune(problem, settings)
-    levels = np.array(levels, float)
-    if levels.shape != (len(names),) or not (np.isfinite(levels) & (levels > 0)).all():
-        raise InputError(
-            f"The tuner '{tuner.name}' gave {levels}, not a positive λ for each of {len(names)} "
-            "sources. Tell its author, or choose another --tuner."
-        )
-    return np.array([fixed.get(name, level) for name, level in zip(names, levels, strict=True)])

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from ..cohort.assembly import Cohort
+from ..core.families import Family
 from ..core.posterior import Posterior
 from .model import FittedModel
 
@@ -43,16 +44,31 @@ class Results:
     sparse_kept: float | None
     path: pl.DataFrame | None
     intervals: str
+    family: Family
+    #: The chance of so good a fit if no source had any signal.
+    signal_p: float
+    #: The accuracy of the intercept and covariates alone, with that on held-out subjects.
+    baseline: dict[str, Any]
+    #: The columns of effects.tsv.
+    large_effects: pl.DataFrame | None
+    #: Whether the model may be saved with its subjects' features.
+    embed_subjects: bool
     record: Record
+
+    @property
+    def has_signal(self) -> bool:
+        return self.signal_p < 0.05
 
     def __getstate__(self) -> dict[str, Any]:
         """scikit-learn pickles models. Its sources and the objective hold closures."""
         cohort = replace(self.cohort, sources={}, covariates=[], inputs=[], roles=[])
+        model, posterior = self.posterior.backend.portable((self.model, self.posterior))
         return {
             **self.__dict__,
             "cohort": cohort,
             "objective": None,
-            "posterior": self.posterior.backend.portable(self.posterior),
+            "model": model,
+            "posterior": posterior,
         }
 
 
@@ -69,8 +85,12 @@ class Evaluation:
     contributions: pl.DataFrame
     #: Held-out predictions of all the sources together, by the first tuner.
     predictions: pl.DataFrame
-    #: The mean held-out R² of that model, and its interval.
+    #: The mean of that model's held-out figure and its interval, and the same for its gain over
+    #: the covariates alone.
     overall: tuple[float, float, float]
+    gain: tuple[float, float, float]
+    #: What --adapt adds to it.
+    adapted_gain: tuple[float, float, float] | None
     level: float
 
 

@@ -3,43 +3,75 @@
 from collections import Counter
 
 import numpy as np
-import polars as pl
 
 from .._errors import listing
 from ..backends.resources import format_size
 from ..fitted.results import Check, Evaluation, Results
-
-
-def figure(value: float | None, digits: int = 3) -> str:
-    return "NA" if value is None or np.isnan(value) else f"{round(value, digits) + 0.0:.{digits}f}"
+from .scoreboard import MEASURES, figure, shown_measures
 
 
 def _joined(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+#: A gain that would matter, and one that an interval must exclude before the answer is no.
+_PROMISING, _NOT_EXCLUDED = 0.03, 0.15
+_ADAPTATIONS = {
+    "effects": "large effects",
+    "skew": "straightened features",
+    "nonlinear": "a non-linear kernel",
+}
+
+
+def _headline(results: Results, value: float, base: float) -> str:
+    model, measure = results.model, results.family.measure
+    name, beyond = MEASURES.get(measure, measure), " beyond the covariates" * bool(model.covariates)
+    if value <= base and not results.has_signal:
+        return f"Nothing here predicts {model.outcome}{beyond}."
+    if value <= base or not results.has_signal:
+        return f"It is unclear whether the sources predict {model.outcome}{beyond}."
+    if measure != "r2" and model.covariates:
+        return f"The sources raise the {name} for {model.outcome} from {base:.2f} to {value:.2f}."
+    if measure != "r2":
+        return f"The sources predict {model.outcome}, with the {name} at {value:.2f}."
+    if model.covariates:
+        return (
+            f"The sources predict {value - base:.0%} of the variation in {model.outcome}{beyond}."
+        )
+    return f"The model predicts {value:.0%} of the variation in {model.outcome}."
+
+
 def answer_of_run(results: Results) -> tuple[str, list[str]]:
     """A headline, and the sentences that back it."""
-    model, heldout = results.model, results.heldout
-    use_heldout = heldout is not None and heldout["n"] >= 20 and heldout["r2"] is not None
-    scores = heldout if heldout and use_heldout else model.loo
-    where = (
-        f"{scores['n']:,} held-out subjects"
-        if use_heldout
-        else f"leave-one-out prediction of {model.n_train:,} subjects"
-    )
-    if (scores["r2"] or 0) <= 0:
-        return f"Nothing here predicts {model.outcome}.", [
-            f"In {where}, the model does no better than the mean (R² = {figure(scores['r2'])})."
-        ]
-    extra = f", AUC {figure(scores['auc'], 2)}" if "auc" in scores else ""
-    details = [f"That is in {where} (r = {figure(scores['r'], 2)}{extra})."]
-    ranked = []
-    for name, fit in sorted(model.sources.items(), key=lambda pair: -(pair[1].variance_share or 0)):
-        error = "" if fit.variance_share_se is None else f" ± {fit.variance_share_se:.0%}"
-        ranked.append(f"{fit.variance_share or 0:.0%}{error} for {name}")
-    scope = "the variance that the covariates leave" if model.covariates else "the variance"
-    details.append(f"The estimated shares of {scope} are {_joined(ranked)}.")
+    model, heldout, measure = results.model, results.heldout, results.family.measure
+    scores, alone = model.loo, results.baseline
+    where = f"{model.loo_method} prediction of {model.n_train:,} subjects"
+    if heldout and heldout["n"] >= 20 and heldout[measure] is not None:
+        scores, alone, where = heldout, alone["heldout"], f"{heldout['n']:,} held-out subjects"
+    name, value, base = MEASURES.get(measure, measure), scores[measure] or 0, alone[measure] or 0
+    others = [
+        f"{MEASURES[key]} {figure(scores[key], 2)}"
+        for key in shown_measures(scores, results.family)
+        if key not in (measure, "rmse")
+    ]
+    details = [
+        f"In {where}, the {name} is {figure(value)}"
+        + f" ({', '.join(others)})" * bool(others)
+        + (f", against {figure(base)} for the covariates alone." if model.covariates else ".")
+    ]
+    if not results.has_signal:
+        details.append(
+            f"Allowing for the tuning, chance alone does as well with p = {results.signal_p:.2g}: "
+            "there is no signal, or too few subjects to tell."
+        )
+    else:
+        ranked = []
+        for source, fit in sorted(model.sources.items(), key=lambda p: -(p[1].variance_share or 0)):
+            error = "" if fit.variance_share_se is None else f" ± {fit.variance_share_se:.0%}"
+            ranked.append(f"{fit.variance_share or 0:.0%}{error} for {source}")
+        scope = "the variance" + " that the covariates leave" * bool(model.covariates)
+        scale = ", on the linear predictor's scale," * (results.family.latent_noise is not None)
+        details.append(f"The estimated shares of {scope}{scale} are {_joined(ranked)}.")
     if results.sparse_kept is not None:
         count = sum(
             int(np.count_nonzero(fit.sparse))
@@ -49,48 +81,84 @@ def answer_of_run(results: Results) -> tuple[str, list[str]]:
         details.append(
             f"A sparse model of {count:,} features keeps {results.sparse_kept:.0%} of the fit."
         )
-    return f"The model predicts {scores['r2']:.0%} of the variation in {model.outcome}.", details
+    return _headline(
+        results, value, max(base, 0) if model.covariates or measure != "r2" else 0
+    ), details + _adaptations(results)
+
+
+def _adaptations(results: Results) -> list[str]:
+    adapted, table = results.model.adapted or {}, results.large_effects
+    on = [
+        f"{_ADAPTATIONS[name]} for {_joined(sources)}"
+        for name, sources in adapted.items()
+        if sources
+    ]
+    off = [
+        _ADAPTATIONS[name] for name, sources in adapted.items() if not sources and name != "effects"
+    ]
+    sentences = [f"Adapting kept {'; '.join(on)}."] * bool(on)
+    if adapted.get("effects") and table is not None:
+        sentences.append(
+            f"Of the large effects, {table['effect'].n_unique():,} could be placed in a 95% "
+            "credible set."
+        )
+    elif "effects" in adapted:
+        sentences.append(
+            "No large effect stands out, so each candidate has only the slight weight of its "
+            "chance."
+        )
+    return sentences + [f"The data gave no reason for {' or '.join(off)}."] * bool(off)
 
 
 def answer_of_evaluation(evaluation: Evaluation) -> tuple[str, list[str]]:
-    assert evaluation.cohort.outcome is not None
-    outcome, rows = evaluation.cohort.outcome.name, evaluation.contributions.to_dicts()
+    outcome, rows, measure = (
+        evaluation.whole.model.outcome,
+        evaluation.contributions.to_dicts(),
+        evaluation.whole.family.measure,
+    )
     helping = [row["source"] for row in rows if row["verdict"] == "helps"]
-    mean, low, high = evaluation.overall
-    beyond = " beyond the covariates" if evaluation.cohort.covariates else ""
+    name, beyond = (
+        MEASURES.get(measure, measure),
+        " beyond the covariates" * bool(evaluation.cohort.covariates),
+    )
+    gain, low, high = evaluation.gain
     if helping:
         verb = "helps" if len(helping) == 1 else "each help"
         headline = f"{_joined(helping)} {verb} to predict {outcome}{beyond}."
     elif low > 0:
         headline = f"The sources predict {outcome}{beyond}, but none clearly adds to the others."
+    elif gain > _PROMISING or not high < _NOT_EXCLUDED:
+        headline = f"Too few subjects to tell whether the sources predict {outcome}{beyond}."
     else:
         headline = (
             f"Nothing helps: no source predicts {outcome}{beyond or ' better than its mean'}."
         )
+    mean, low, high = evaluation.overall
     details = [
-        f"Together the sources reach a held-out R² of {mean:.3f} ({evaluation.level:.0%} interval "
-        f"{low:.3f} to {high:.3f})."
+        f"Together the sources reach a held-out {name} of {mean:.3f} ({evaluation.level:.0%} "
+        f"interval {low:.3f} to {high:.3f})."
     ]
+    if beyond and measure != "r2":
+        details.append(f"The covariates alone reach {mean - gain:.3f}.")
+
+    def change(*values: float | None) -> str:
+        gain, low, high = (np.nan if value is None else value for value in values)
+        return f"{gain:+.3f} {name} ({low:+.3f} to {high:+.3f})"
+
     for row in rows:
-        gain = f"{row['r2_gain']:+.3f} R² ({row['r2_lower']:+.3f} to {row['r2_upper']:+.3f})"
         words = {"helps": "adds", "harms": "makes prediction worse, by"}.get(
             row["verdict"], "adds nothing clear:"
         )
-        details.append(f"{row['source']} {words} {gain}.")
+        details.append(
+            f"{row['source']} {words} "
+            f"{change(*(row[f'{measure}_{end}'] for end in ('gain', 'lower', 'upper')))}."
+        )
+    if evaluation.adapted_gain:
+        details.append(
+            f"Adapting makes it {mean + evaluation.adapted_gain[0]:.3f}: "
+            f"{change(*evaluation.adapted_gain)}."
+        )
     return headline, details
-
-
-def plain_number(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:#.4g}"
-
-
-def mean_scores(evaluation: Evaluation) -> pl.DataFrame:
-    """Each model's mean over the splits."""
-    measures = [
-        name for name in ("r", "r2", "rmse", "auc", "nonzero") if name in evaluation.scores.columns
-    ]
-    models = evaluation.scores.group_by("sources", "tuner", "sparsifier", maintain_order=True)
-    return models.agg(pl.col(measures).mean(), each_r2=pl.col("r2"))
 
 
 def answer_of_check(check: Check) -> list[str]:

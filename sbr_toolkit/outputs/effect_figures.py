@@ -21,6 +21,18 @@ def effects(name: str, features: FeatureSet, coef: np.ndarray) -> Figure:
     )
 
 
+def inclusion(name: str, features: FeatureSet, members: pl.DataFrame) -> Figure:
+    """`members` are a source's rows of effects.tsv."""
+    absent = dict(members.group_by("feature").agg((1 - pl.col("inclusion")).product()).rows())
+    chances = 1 - features.names.replace_strict(absent, default=1.0).to_numpy()
+    draw = along_the_genome if features.kind.has_alleles else leading_features
+    figure = draw(name, features, chances)
+    figure.axes[0].set(
+        **{"ylabel" if features.kind.has_alleles else "xlabel": "Inclusion probability"}
+    )
+    return figure
+
+
 def leading(coef: np.ndarray, count: int = _LEADING) -> np.ndarray:
     top = np.argpartition(-np.abs(coef), min(count, len(coef) - 1))[:count]
     return top[np.argsort(-np.abs(coef[top]), kind="stable")]

@@ -8,12 +8,14 @@ import numpy as np
 import polars as pl
 
 from .._errors import InputError, listing
-from .._notices import warn
+from .._notices import note, warn
 from .._settings import Part, Settings
 from .._version import __version__
 from ..fitted.model import FittedModel
 from ..sources.features import FeatureSet
 from .volumes import volume_of
+
+_SCALES = {"logit": "log odds", "log": "logarithm"}
 
 
 class Weights:
@@ -97,6 +99,19 @@ def write_weights(
             f"The sparse model uses nothing of {listing(suited)}. Leave out --sparse, or fit again "
             "with --max-features N."
         )
+    if bent := [name for name in exported if model.sources[name].features.bends]:
+        raise InputError(
+            f"--adapt skew transforms the values of {listing(bent)}, so no weights on its raw "
+            "values are right. Use `predict`, or fit again without skew."
+        )
+    if curved := [name for name, fit in model.sources.items() if fit.nonlinear]:
+        warn(
+            f"The non-linear kernel of {listing(curved)} has no weights, so the export is only "
+            "the linear part, and does not give the model's predictions. Fit with --adapt "
+            "effects to export all."
+        )
+    if model.link != "identity":
+        note(f"The weights and the constant sum to the {_SCALES[model.link]} of the prediction.")
     constant = float(effects[0]) if model.intercept else 0.0
     for name in exported:
         features = model.sources[name].features

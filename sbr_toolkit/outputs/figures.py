@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ..fitted.model import FittedModel
 from ..fitted.results import Results
-from .answers import plain_number
+from .scoreboard import MEASURES, plain_number
 
 BLUE, ORANGE, GREY = "#2563a8", "#c8551b", "#7b8794"
 STYLE: dict[Any, Any] = {
@@ -164,13 +164,19 @@ def sparsity_path(path: pl.DataFrame) -> Figure:
 @styled
 def contributions(table: pl.DataFrame) -> Figure:
     figure, axes = canvas(1.2 + 0.45 * len(table))
+    measure = table.columns[-1].removesuffix("_alone")
     for row, entry in enumerate(table.iter_rows(named=True)):
         colour = BLUE if entry["verdict"] == "helps" else GREY
-        axes.plot([entry["r2_lower"], entry["r2_upper"]], [row, row], color=colour, linewidth=2)
-        axes.plot(entry["r2_gain"], row, "o", color=colour)
+        axes.plot(
+            [entry[f"{measure}_lower"], entry[f"{measure}_upper"]],
+            [row, row],
+            color=colour,
+            linewidth=2,
+        )
+        axes.plot(entry[f"{measure}_gain"], row, "o", color=colour)
     axes.axvline(0, color="black", linewidth=0.8)
     name_rows(axes, [short(name) for name in table["source"]])
-    axes.set(xlabel="Held-out R² added, with its interval")
+    axes.set(xlabel=f"Held-out {MEASURES.get(measure, measure)} added, with its interval")
     return figure
 
 

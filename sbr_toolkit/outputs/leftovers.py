@@ -80,6 +80,8 @@ def finish(complete: Path, folder: Path) -> None:
         for name in steps["outdated"]:
             if ".." not in Path(name).parts and not Path(name).is_absolute():
                 (folder / name).unlink(missing_ok=True)
+                with suppress(OSError):  # unless it was an outcome's folder, and is now empty
+                    (folder / name).parent.rmdir()
         (complete / OWN / "steps.json").unlink()
     for path in results_in(complete):
         (folder / path).parent.mkdir(exist_ok=True)

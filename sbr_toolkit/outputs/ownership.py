@@ -3,6 +3,7 @@
 import json
 import re
 from pathlib import Path
+from typing import Any
 
 from .._errors import InputError, listing
 from .._notices import warn
@@ -15,6 +16,8 @@ RESULTS = {
         "predictions.tsv",
         "coefficients.tsv",
         "model.sbr",
+        "effects.tsv",
+        "outcomes.tsv",
         "path.tsv",
         "report.html",
         *_SHARED,
@@ -25,6 +28,7 @@ RESULTS = {
         "evaluation.tsv",
         "splits.tsv",
         "contributions.tsv",
+        "outcomes.tsv",
         "path.tsv",
         "report.html",
         *_SHARED,
@@ -51,10 +55,12 @@ _STARTS = {
     "evaluation.tsv": rb"split\tsources\ttuner",
     "splits.tsv": rb"split\tid\tset",
     "contributions.tsv": rb"source\tverdict",
+    "effects.tsv": rb"effect\tsource\tfeature",
+    "outcomes.tsv": rb"outcome\tfolder\tn_train",
     "truth.tsv": rb"source\tfeature\tbeta",
     "report.html": rb"<!doctype html>.*sbr-toolkit report</title>",
     "model.sbr": rb"PK",
-    ".json": rb'\{\s*"format": \d+,\s*"(outcome|n|n_train)"',
+    ".json": rb'\{\s*"format": \d+,\s*"(outcomes?|n|n_train)"',
     ".score": rb"ID\tALLELE\tWEIGHT",
     ".afreq": rb"#ID\tREF\tALT\tALT_FREQS",
 }
@@ -71,7 +77,7 @@ def is_ours(path: Path, command: str | None = None) -> bool:
             start = file.read(4096)
         return not start or bool(re.match(_STARTS.get(name) or _STARTS[path.suffix], start, re.S))
     if command == "gram":
-        return name.partition(".grm.")[0] in _gram_sources(path.parent)
+        return name.partition(".grm.")[0] in _listed(path.parent, "gram", "features")
     return command != "simulate" or _holds(path.parent, command)
 
 
@@ -80,11 +86,11 @@ def _holds(folder: Path, command: str) -> bool:
     return marker.is_file() and is_ours(marker)
 
 
-def _gram_sources(folder: Path) -> list[str]:
+def _listed(folder: Path, command: str, key: str) -> dict[str, Any]:
     try:
-        return list(json.loads((folder / "gram.json").read_bytes())["features"])
+        return dict(json.loads((folder / RESULTS[command][0]).read_bytes())[key])
     except (OSError, ValueError, LookupError, TypeError):
-        return []
+        return {}
 
 
 def require_ours(path: Path, command: str | None) -> None:
@@ -122,10 +128,12 @@ class Earlier:
         self.outdated += [
             f"{command}.{name}" for name in RESULTS[command] if _holds(folder, command)
         ]
+        for inner in _listed(folder, command, "outcomes").values():
+            self.outdated += present(tuple(f"{inner}/{name}" for name in RESULTS[command]))
         if command == "gram":
             self.outdated += [
                 f"{name}.grm.{end}"
-                for name in _gram_sources(folder)
+                for name in _listed(folder, "gram", "features")
                 for end in ("bin", "N.bin", "id")
             ]
         elif "check" in others and command != "simulate":

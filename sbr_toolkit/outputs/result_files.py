@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from .._notices import progress
+from .._notices import progress, warn
 from ..fitted.model import FittedModel
 from ..fitted.results import Check, Evaluation, Prediction, Results
 from . import model_file, tables
@@ -25,7 +25,13 @@ def write_fit(folder: Path, results: Results, report: bool, started: float) -> d
         tables.write_table(folder / "inputs.tsv", results.inputs)
         if results.path is not None:
             tables.write_table(folder / "path.tsv", results.path)
-        model_file.write_model(results.model, folder / "model.sbr")
+        if results.large_effects is not None:
+            tables.write_table(folder / "effects.tsv", results.large_effects)
+        if reason := model_file.why_not_saved(results.model, results.embed_subjects):
+            warn(f"No model.sbr is written. {reason}")
+        else:
+            model_file.write_model(results.model, folder / "model.sbr")
+            model_file.warn_of_subjects(results.model, "model.sbr")
         if report:
             from .report import write_run_report
 
@@ -63,6 +69,8 @@ def write_evaluation(folder: Path, evaluation: Evaluation, report: bool) -> None
         "outcome": whole.model.outcome,
         "design": evaluation.design,
         "answer": [headline, *details],
+        "family": whole.model.family,
+        "signal": "found" if whole.has_signal else "unclear",
     }
     write_json(folder / "evaluate.json", summary | provenance(whole.record))
 

@@ -51,6 +51,8 @@ def summarise(results: Results) -> dict[str, Any]:
             "sparse_kept": fit.kept,
             "dropped": results.dropped[name],
         }
+        if fit.nonlinear:
+            sources[name]["nonlinear_lambda"] = fit.nonlinear.shrinkage
     return {
         "format": FORMAT,
         "outcome": model.outcome,
@@ -64,10 +66,20 @@ def summarise(results: Results) -> dict[str, Any]:
         "covariates": model.covariate_effects(),
         "sources": sources,
         "sparse_kept": results.sparse_kept,
-        "intervals": results.intervals,
+        "intervals": None
+        if not model.offsets
+        else results.intervals
+        if model.adapted is None
+        else "folds",
         "level": model.level,
         "loo": model.loo,
         "heldout": results.heldout,
+        "family": model.family,
+        "signal": "found" if results.has_signal else "unclear",
+        "signal_p": results.signal_p,
+        "baseline": results.baseline,
+        "loo_method": model.loo_method,
+        "adapt": model.adapted,
     }
 
 

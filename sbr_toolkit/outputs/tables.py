@@ -47,6 +47,12 @@ def coefficient_chunks(
             values["sparse"] = fit.sparse
         if deviations:
             values["sd"] = deviations[name]
+        if any(other.features.bends for other in model.sources.values()):
+            origin, stretch = features.bends or np.zeros((2, len(features)))
+            values |= {
+                "origin": np.where(stretch, origin, np.nan),
+                "stretch": np.where(stretch, stretch, np.nan),
+            }
         for span in spans(len(features), ROWS_AT_A_TIME):
             yield features.table[span].select(
                 pl.lit(name).alias("source"),
@@ -54,7 +60,10 @@ def coefficient_chunks(
                 pl.col("allele")
                 if features.kind.has_alleles
                 else pl.lit(None, pl.String).alias("allele"),
-                *(pl.Series(column, array[span]) for column, array in values.items()),
+                *(
+                    pl.Series(column, array[span], nan_to_null=column in ("origin", "stretch"))
+                    for column, array in values.items()
+                ),
             )
 
 

@@ -5,9 +5,11 @@ from .._marker import hookimpl
 from .._notices import note, warn
 from .._settings import Settings
 from ..backends.base import Array, Backend
+from ..core.families import Family, Response
 from ..core.scoring import Curvature, Landscape
 from ..core.sparsifying import SparseProblem, Sparsifier
-from ..core.tuning import Tuner, TuningProblem
+from ..core.tuners import Tuner
+from ..core.tuning import TuningProblem
 from ..outputs.exporting import Exporter, Weights
 from ..readers.base import Reader
 from ..sources.base import Source
@@ -18,10 +20,12 @@ __all__ = [
     "Backend",
     "Curvature",
     "Exporter",
+    "Family",
     "GenotypeSource",
     "InputError",
     "Landscape",
     "Reader",
+    "Response",
     "Settings",
     "Source",
     "SparseProblem",

@@ -32,3 +32,8 @@ def register_backends(register: Register) -> None:
 @hookspec
 def register_exporters(register: Register) -> None:
     """Call `register` with each Exporter."""
+
+
+@hookspec
+def register_families(register: Register) -> None:
+    """Call `register` with each Family."""

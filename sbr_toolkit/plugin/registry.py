@@ -14,8 +14,9 @@ from .._errors import InputError, suggestion
 from .._notices import warn
 from .._version import __version__
 from ..backends.base import Backend
+from ..core.families import Family
 from ..core.sparsifying import Sparsifier
-from ..core.tuning import Tuner
+from ..core.tuners import Tuner
 from ..outputs.exporting import Exporter
 from ..readers.base import Reader
 from . import hookspecs
@@ -23,6 +24,7 @@ from . import hookspecs
 GROUP, BUILT_IN = "sbr_toolkit", "sbr-toolkit"
 KINDS: dict[str, type] = {
     "reader": Reader,
+    "family": Family,
     "tuner": Tuner,
     "sparsifier": Sparsifier,
     "backend": Backend,
@@ -94,7 +96,9 @@ class Registry:
         entries = []
         for kind in KINDS:
             parts: list[Any] = []
-            getattr(manager.hook, f"register_{kind}s")(register=parts.append)
+            getattr(manager.hook, "register_families" if kind == "family" else f"register_{kind}s")(
+                register=parts.append
+            )
             for part in map(checked_part, parts, [kind] * len(parts)):
                 entries.append(Entry(kind, part.name, part, package, version))
         self.entries += entries

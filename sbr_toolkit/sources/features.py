@@ -42,6 +42,8 @@ class FeatureSet:
     missing_codes: list[str] = field(default_factory=list)
     #: Each measurement's standard deviation, where `scale` is not that.
     spread: np.ndarray | None = None
+    #: Each feature's origin and stretch, if skewed ones are straightened before all else.
+    bends: tuple[np.ndarray, np.ndarray] | None = None
 
     def __len__(self) -> int:
         return len(self.fill)
@@ -60,6 +62,7 @@ class FeatureSet:
             table=self.table[positions],
             fill=self.fill[positions],
             scale=self.scale[positions],
+            bends=self.bends and (self.bends[0][positions], self.bends[1][positions]),
             spread=None if self.spread is None else self.spread[positions],
         )
 

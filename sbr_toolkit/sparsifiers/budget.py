@@ -16,6 +16,7 @@ class Budget(Sparsifier):
     """The lasso fit to the dense predictions, with the least penalty that meets the budget."""
 
     name = "budget"
+    needs_ridge_posterior = False
     options: ClassVar = {"max_features": "the most features to keep"}
 
     def check(self, settings: Settings) -> None:

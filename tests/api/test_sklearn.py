@@ -13,7 +13,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
-from sbr_toolkit.sklearn import SBRRegressor
+from sbr_toolkit.sklearn import SBRClassifier, SBRRegressor
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(3, 2, (80, 40))
@@ -21,8 +21,9 @@ Y = X[:, :3].sum(axis=1) + RNG.normal(size=80)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-def test_check_estimator():
-    assert {result["status"] for result in check_estimator(SBRRegressor())} <= {"passed", "skipped"}
+@pytest.mark.parametrize("estimator", [SBRRegressor, SBRClassifier])
+def test_check_estimator(estimator):
+    assert {result["status"] for result in check_estimator(estimator())} <= {"passed", "skipped"}
 
 
 def test_in_a_pipeline():
@@ -45,3 +46,14 @@ def test_std_and_raw_coefficients():
         estimator.predict(frame[60:], return_std=True), (mean, stats.t.std(59, scale=scale))
     )
     assert_close(X[60:] @ estimator.coef_ + estimator.intercept_, mean)
+
+
+def test_the_classifier_with_and_without_adapting():
+    labels = np.where(np.median(Y) < Y, "high", "low")
+    estimator = SBRClassifier().fit(X, labels)
+    assert_close(estimator.decision_function(X), X @ estimator.coef_[0] + estimator.intercept_)
+    plain, adapted = (
+        cross_val_score(SBRClassifier(adapt=adapt), X, labels, scoring="roc_auc", cv=3).mean()
+        for adapt in (None, "all")
+    )
+    assert 0.7 < plain < adapted + 0.02

@@ -27,11 +27,12 @@ RELEASED = {
         "covariance credible_intervals draw noise predict predict_from_grams sd variances"
     ),
 }
-ADDED_FIT_ARGUMENTS = "train keep remove extract exclude intervals posterior_sd"
+ADDED_FIT_ARGUMENTS = """train keep remove extract exclude intervals posterior_sd
+    family event horizon all_outcomes adapt embed_subjects by_source"""
 ADDED = {
     sbr: "check evaluate gram",
-    sbr.Model: "coefficients export inputs report subjects summary",
-    plugin: "Array Curvature Exporter Landscape Weights",
+    sbr.Model: "adapted coefficients effects family export inputs report subjects summary",
+    plugin: "Array Curvature Exporter Family Landscape Response Weights",
 }
 FIT_ARGUMENTS = """sources y tuner sparsifier backend lambdas covariates intercept standardize
     max_features alpha control xi path level snp_scale max_missing maf chromosomes join duplicates

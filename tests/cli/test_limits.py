@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from sbr_toolkit.analysis import fitting
+from sbr_toolkit.analysis import workbench
 from sbr_toolkit.backends import resources
 from tests.support.files import write_bed, write_csv
 from tests.support.processes import in_process
@@ -60,5 +60,5 @@ def test_thousands_of_levels_count_against_the_memory(cli):
 def test_svd_is_refused_before_the_grams(cli, monkeypatch):
     rng = np.random.default_rng(0)
     write_bed("wide", rng.integers(0, 3, (100, 20_000)), rng.normal(size=100))
-    monkeypatch.setattr(fitting, "kernel_of", None)
+    monkeypatch.setattr(workbench, "kernel_of", None)
     cli.refuses("run --snps wide --sparsify svd --memory 60M", "--sparsify kl")

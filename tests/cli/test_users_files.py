@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import sbr_toolkit as sbr
-from sbr_toolkit.analysis import fitting
+from sbr_toolkit.analysis import trial
 from sbr_toolkit.outputs.leftovers import new_stage
 from tests.support.files import write_bed, write_csv
 from tests.support.processes import in_process
@@ -60,7 +60,7 @@ def test_a_mixture_is_named_and_nothing_is_lost(cli, cohort):
 
 @pytest.mark.parametrize("name", ["cohort.bed", "cohort.fam", "mri.csv", "train.txt"])
 def test_an_input_that_changes_during_a_run(cli, cohort, monkeypatch, name):
-    tune = fitting.run_tuner
+    tune = trial.run_tuner
 
     def overwrite(*arguments):
         with open(name, "rb+") as file:
@@ -69,7 +69,7 @@ def test_an_input_that_changes_during_a_run(cli, cohort, monkeypatch, name):
         os.utime(name, (1, 1))
         return tune(*arguments)
 
-    monkeypatch.setattr(fitting, "run_tuner", overwrite)
+    monkeypatch.setattr(trial, "run_tuner", overwrite)
     cli.refuses(f"run {cohort.flags} --train train.txt", f"{name} changed")
     assert not Path("sbr-out").exists()
 
