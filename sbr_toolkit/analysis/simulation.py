@@ -180,7 +180,7 @@ def write_demo(folder: Path, seed: int = 0) -> None:
         "smoker": generator.choice(["no", "yes"], n),
         "site": generator.choice(["north", "south", "east", "west"], n),
     }
-    risk = (outcome - outcome.mean()) / outcome.std()
+    risk = (outcome - np.mean(outcome)) / np.std(outcome)
     failure, end = generator.exponential(40 * np.exp(risk)), generator.uniform(12, 72, n)
     followup = {
         "id": ids,

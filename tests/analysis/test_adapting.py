@@ -137,7 +137,7 @@ def test_every_family_on_every_backend(study, stand_in, family):
         sbr.fit(sources, **given, adapt="all", backend=b, train=IDS[:130])
         for b in ("numpy", "cupy")
     )
-    assert "snps" in here.adapted["effects"] and here.adapted == there.adapted
+    assert np.abs(here.coef["snps"]).argmax() in (7, 8) and here.adapted == there.adapted
     assert_close(there.predict(sources), here.predictions["predicted"], 1e-3)
 
 

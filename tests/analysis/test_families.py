@@ -83,10 +83,8 @@ def test_evaluate(cli, cohort, table, flags, measure):
         f"evaluate --mri mri.csv --clinical cl.csv {flags} --folds 4 --tuner ml,cv --max-features 2"
     )
     gains = cli.table("contributions")
-    assert (
-        gains[f"{measure}_gain"][0] > 0.1 > gains[f"{measure}_gain"][1]
+    assert gains[f"{measure}_gain"][0] > 0.1 > gains[f"{measure}_gain"][1]
     assert gains[f"{measure}_alone"][0] > 0.75
-    )
 
 
 @pytest.mark.parametrize(
