@@ -10,9 +10,9 @@ from .families.cox import Cox
 from .families.gaussian import Gaussian
 from .families.logistic import Logistic
 from .plugin.hookspecs import Register
+from .readers.genotypes.pandas_plink import PandasPlinkReader
+from .readers.genotypes.plink import PlinkReader
 from .readers.images.reader import NiftiReader
-from .readers.pandas_plink import PandasPlinkReader
-from .readers.plink import PlinkReader
 from .readers.tables.reader import TableReader
 from .sparsifiers.budget import Budget
 from .sparsifiers.kl import KullbackLeibler, PenalisedCredibleRegion

@@ -10,8 +10,8 @@ import polars as pl
 from .._errors import InputError
 from .._settings import Settings, split_names
 from ..analysis.request import Given
+from ..readers.genotypes.pandas_plink import is_pandas_plink_array, source_of_array
 from ..readers.objects import is_pandas, source_of_frame
-from ..readers.pandas_plink import is_pandas_plink_array, source_of_array
 from ..readers.tables.source import TableSource
 from ..sources.arrays import ArraySource, BorrowedArray, SparseSource
 from ..sources.base import Source, SourceParts, check_source_name

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import import_extra
-from .._settings import Settings
-from ..sources.arrays import read_array_block
-from ..sources.base import Source
-from ..sources.genotypes import GenotypeSource
-from .base import Reader
+from ..._errors import import_extra
+from ..._settings import Settings
+from ...sources.arrays import read_array_block
+from ...sources.base import Source
+from ...sources.genotypes import GenotypeSource
+from ..base import Reader
 from .plink import open_fileset
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from .._errors import InputError, listing
-from .._notices import warn
-from .tables.text import read_lines
+from ..._errors import InputError, listing
+from ..._notices import warn
+from ..tables.text import read_lines
 
 _BIM = {
     "chromosomes": pl.Categorical,

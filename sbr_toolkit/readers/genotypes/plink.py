@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._notices import progress
-from .._settings import Settings
-from ..backends.packed.calls import HEADER, PackedCalls, pack_codes
-from ..backends.threads import spans
-from ..sources.base import Source
-from ..sources.genotypes import PackedSource
-from .base import Reader, require_file
+from ..._errors import InputError
+from ..._notices import progress
+from ..._settings import Settings
+from ...backends.packed.calls import HEADER, PackedCalls, pack_codes
+from ...backends.threads import spans
+from ...sources.base import Source
+from ...sources.genotypes import PackedSource
+from ..base import Reader, require_file
 from .plink_text import read_bim, read_fam
 
 _SHIFTS = np.array([[0], [2], [4], [6]], np.uint8)

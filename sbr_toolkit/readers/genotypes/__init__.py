@@ -1,0 +1,1 @@
+"""Private. Genotypes as sources: one file for each format."""
