@@ -84,7 +84,16 @@ def test_evaluate(cli, cohort, table, flags, measure):
     )
     gains = cli.table("contributions")
     assert gains[f"{measure}_gain"][0] > 0.1 > gains[f"{measure}_gain"][1]
-    assert gains[f"{measure}_alone"][0] > 0.75
+    time, truth = table["months"], cohort.mri["r0"]
+    cases = table["case"] == "AD"
+    worse = (
+        np.outer(cases, ~cases)
+        if measure == "auc"
+        else (time[:, None] < time) & (table["dead"][:, None] > 0)
+    )
+    assert gains[f"{measure}_alone"][0] == pytest.approx(
+        (truth[:, None] > truth)[worse].mean(), abs=0.06
+    )
 
 
 @pytest.mark.parametrize(
