@@ -37,8 +37,8 @@ benchmark-quick: .venv-test/ready
 	.venv-test/bin/python -m benchmarks --quick
 
 .venv/ready: INSTALL = -e .
-.venv-test/ready: INSTALL = -e ".[test,lint,dask,sklearn,benchmark]" dask-jobqueue pgscatalog-core scikit-survival $(PLUGINS)
-.venv-floors/ready: INSTALL = -e ".[test,pandas-plink,sklearn]" ./plugins/pgen $(FLOORS)
+.venv-test/ready: INSTALL = -e ".[test,lint,dask,sklearn,benchmark,vcf,bgen,stats]" dask-jobqueue pgscatalog-core scikit-survival $(PLUGINS)
+.venv-floors/ready: INSTALL = -e ".[test,pandas-plink,sklearn,vcf,bgen,stats]" ./plugins/pgen $(FLOORS)
 
 %/ready: $(PROJECTS)
 	$(PYTHON) -m venv $*

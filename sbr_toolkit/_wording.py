@@ -22,7 +22,7 @@ _WORDS = """all budget cox cupy drop effects first gaussian hwe kl logistic mean
 _PHRASES = {
     "--snps, --mri, --clinical or --source NAME=PATH": "a dictionary of sources",
     ", with --source NAME=PATH": "",
-    "--kernel NAME=FILE": "read(FILE, reader='kernel')",
+    "--kernel NAME=FILE": "kernel={NAME: FILE}",
     "--all-outcomes": "a table as y",
 }
 

@@ -1,20 +1,29 @@
 """PLINK 2 filesets for sbr-toolkit: hard calls and imputed dosages, through pgenlib."""
 
 import os
+import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from sbr_toolkit.plugin import GenotypeSource, InputError, Reader, Settings, hookimpl, warn
+from sbr_toolkit.plugin import (
+    GenotypeSource,
+    GenotypeStore,
+    InputError,
+    Reader,
+    Settings,
+    hookimpl,
+    warn,
+)
 
 SUFFIXES = (".pgen", ".pvar", ".psam")
 FAM_COLUMNS = ["FID", "IID", "PAT", "MAT", "SEX", "PHENO1"]
 BIM_COLUMNS = ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
 USUAL_OUTCOMES = ("pheno1", "pheno", "phenotype", "outcome", "y")
-CALLS_AT_A_TIME = 1 << 22
+CALLS_AT_A_TIME = 1 << 20
 
 
 def fileset(path: Path) -> list[Path]:
@@ -61,73 +70,82 @@ def sample_ids(subjects: pl.DataFrame) -> pl.Series:
     return subjects.select(pl.when(repeats).then(both).otherwise("IID")).to_series()
 
 
-class PgenSource(GenotypeSource):
-    """Counts the ALT allele, which is the fifth column of the .bim that PLINK would write."""
-
-    def __init__(self, path: Path, subjects: pl.DataFrame, variants: pl.DataFrame) -> None:
-        traits = {n: subjects[n] for n in subjects.columns if n not in (*FAM_COLUMNS[:5], "SID")}
-        usual = [name for name in traits if name.lower() in USUAL_OUTCOMES]
-        super().__init__(
-            sample_ids(subjects),
-            variants["ID"],
-            chromosomes=variants["CHROM"],
-            positions=variants["POS"],
-            alleles=variants["ALT"],
-            other_alleles=variants["REF"],
-            family_ids=subjects.get_column("FID", default=None),
-            phenotype=traits[usual[0]] if len(usual) == 1 else None,
-            traits=traits,
+def read_tidy_pvar(path: Path) -> pl.DataFrame | None:
+    """The usual file, with tabs and a header, at the speed of parsing."""
+    names = ["#CHROM", "POS", "ID", "REF", "ALT"]
+    try:
+        table = pl.read_csv(
+            path,
+            separator="\t",
+            comment_prefix="##",
+            columns=names,
+            infer_schema=False,
+            quote_char=None,
+            glob=False,
         )
-        self.path = path
-        self.open()
+    except (pl.exceptions.PolarsError, OSError):
+        return None
+    return (
+        None
+        if sum(table.null_count().row(0)) or not len(table)
+        else table.rename({"#CHROM": "CHROM"})
+    )
 
-    def open(self) -> None:
-        import pgenlib
 
-        try:
-            self.file: Any = pgenlib.PgenReader(os.fsencode(self.path), *self.shape)
-        except RuntimeError as error:
-            raise self.damaged(error) from error
+def has_dosages(path: Path) -> bool:
+    """False only if the header shows that no record can have any."""
+    with path.open("rb") as file:
+        start = file.read(12).ljust(12, b"\0")
+    return not (start[2] in (1, 2) or (start[2] == 0x10 and start[11] & 15 < 4))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "file": None}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self.open()
+def decode(path: Path, n: int, count: int) -> GenotypeStore:
+    """One pass, in two threads. Hard calls are packed, and so get the compiled kernels."""
+    import pgenlib
 
-    def damaged(self, error: Exception) -> InputError:
-        return InputError(
-            f"{self.path} is damaged, or does not go with its .pvar and .psam "
-            f"({str(error).strip()}). Copy the three files again."
-        )
+    store, dosages, local = GenotypeStore(n), has_dosages(path), threading.local()
+    width = max(CALLS_AT_A_TIME // n, 1)
 
-    def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        block, everyone = np.empty((len(columns), len(rows))), self.shape[0]
-        width = max(CALLS_AT_A_TIME // everyone, 1)
-        for start in range(0, len(columns), width):
-            chosen = columns[start : start + width].astype(np.uint32)
-            dosages = np.empty((len(chosen), everyone), np.float32)
-            try:
-                self.file.read_dosages_list(chosen, dosages)
-            except RuntimeError as error:
-                raise self.damaged(error) from error
-            block[start : start + width] = dosages[:, rows]
-        block[block < 0] = np.nan  # pgenlib's missing value is -9
-        return block.T
+    def block(start: int) -> np.ndarray:
+        if not hasattr(local, "file"):
+            local.file = pgenlib.PgenReader(os.fsencode(path), n, count)
+        stop = min(start + width, count)
+        values = np.empty((stop - start, n), np.float32 if dosages else np.int8)
+        if dosages:
+            local.file.read_dosages_list(np.arange(start, stop, dtype=np.uint32), values)
+            values[values < 0] = np.nan  # pgenlib's missing value is -9
+        else:
+            local.file.read_range(start, stop, values)
+        return store.encoded(values)
+
+    starts = range(0, count, width)
+    try:
+        with ThreadPoolExecutor(2) as pool:
+            for first in range(0, len(starts), 16):
+                for encoded in pool.map(block, starts[first : first + 16]):
+                    store.add_encoded(encoded)
+    except RuntimeError as error:
+        raise InputError(
+            f"{path} is damaged, or does not go with its .pvar and .psam ({str(error).strip()}). "
+            "Copy the three files again."
+        ) from error
+    return store
 
 
 class PgenReader(Reader):
+    """Counts the ALT allele, which is the fifth column of the .bim that PLINK would write."""
+
     name = "pgen"
 
     def accepts(self, path: Path) -> bool:
         is_prefix = not path.exists() and not Path(f"{path}.bed").exists()
         return path.suffix in SUFFIXES or (is_prefix and fileset(path)[0].is_file())
 
-    def read(self, path: Path, settings: Settings) -> PgenSource:
+    def read(self, path: Path, settings: Settings) -> GenotypeSource:
         pgen, pvar, psam = fileset(path)
         subjects = read_columns(psam, FAM_COLUMNS, ["IID"])
-        variants = read_columns(pvar, BIM_COLUMNS, ["CHROM", "ID", "POS", "ALT", "REF"])
+        if (variants := read_tidy_pvar(pvar)) is None:
+            variants = read_columns(pvar, BIM_COLUMNS, ["CHROM", "ID", "POS", "ALT", "REF"])
         positions = variants["POS"].cast(pl.Int64, strict=False)
         for faulty, cause, remedy in (
             (positions.is_null(), "has a position that is not a number", "Correct it"),
@@ -139,7 +157,19 @@ class PgenReader(Reader):
         ):
             if faulty.any():
                 raise InputError(f"{pvar}: {variants['ID'].filter(faulty)[0]} {cause}. {remedy}.")
-        return PgenSource(pgen, subjects, variants.with_columns(positions))
+        traits = {n: subjects[n] for n in subjects.columns if n not in (*FAM_COLUMNS[:5], "SID")}
+        usual = [name for name in traits if name.lower() in USUAL_OUTCOMES]
+        return decode(pgen, len(subjects), len(variants)).source(
+            sample_ids(subjects),
+            variants["ID"],
+            chromosomes=variants["CHROM"],
+            positions=positions,
+            alleles=variants["ALT"],
+            other_alleles=variants["REF"],
+            family_ids=subjects.get_column("FID", default=None),
+            phenotype=traits[usual[0]] if len(usual) == 1 else None,
+            traits=traits,
+        )
 
 
 @hookimpl

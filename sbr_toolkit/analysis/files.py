@@ -9,6 +9,7 @@ from .._errors import InputError
 from .._notices import progress, warn
 from ..plugin.registry import Registry
 from ..readers.images.source import ImageSource
+from ..readers.images.surfaces import SurfaceSource
 from ..readers.tables.source import TableSource
 from ..sources.base import parts_of
 from .idle import absent_columns
@@ -53,7 +54,8 @@ class Files:
 
     def _check_options_were_used(self, parts: Sequence[Any]) -> None:
         images = [part for part in parts if isinstance(part, ImageSource)]
-        if (self.shared["atlas"] or self.shared["mask"]) and not images:
+        surfaces = any(isinstance(part, SurfaceSource) for part in parts)
+        if ((self.shared["atlas"] and not surfaces) or self.shared["mask"]) and not images:
             raise InputError(
                 "--atlas and --mask apply to images, and no source is images. Leave them out."
             )

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from .._errors import InputError
-from .._notices import progress
+from .._notices import progress, warn
 from ..backends.base import Backend
 from ..backends.resources import available_memory, format_size, tightest_limit
 from ..cohort.account import account
@@ -79,15 +79,35 @@ def prepare_sources(
         for parts in loaded.values():
             for part in parts:
                 part.source.load_kernels(backend)
+    # The options for variants reach a table if it is called snps, or if nothing else can be meant.
+    meant = "snps" in loaded or any(
+        own[0].source.feature_kind.has_alleles for own in loaded.values()
+    )
     for name in cohort.sources:
         with timing("gram"), progress(f"Preparing {name}"):
-            prepared[name] = prepare(name, loaded[name], rows, rules, backend)
+            markers = name == "snps" or (not meant and name not in ("clinical", "mri"))
+            prepared[name] = prepare(name, loaded[name], rows, rules, backend, markers)
+    if not any(source.is_markers for source in prepared.values()):
+        given = {
+            "--extract": rules.extract is not None,
+            "--exclude": rules.exclude is not None,
+            "--maf": rules.maf,
+        }
+        for flag in [
+            *filter(given.get, given),
+            *(f"--{key.replace('_', '-')}" for key in sorted(rules.given)),
+        ]:
+            warn(f"{flag} has no effect, since no source holds genotypes.")
+    if rules.chromosomes != "autosomes" and not any(
+        own.features.kind.has_alleles for own in prepared.values()
+    ):
+        warn("--chromosomes has no effect, since no source has variants with a place.")
     return prepared
 
 
 def kernel_of(name: str, prepared: Prepared, rows: np.ndarray) -> Kernel:
     design = prepared.design.subjects(rows)
-    if is_narrow(design.shape[1], len(rows)):
+    if design.shape[1] and is_narrow(design.shape[1], len(rows)):
         return Kernel(design.backend, columns=design.dense())
     with progress(f"Gram matrix of {name}", design.shape[1]) as advance:
         return Kernel(design.backend, design.gram(advance))

@@ -11,8 +11,6 @@ from ..readers.tables.source import TableSource
 from ..sources.base import Source
 from .request import Request
 
-_OF_VARIANTS = ("extract", "exclude", "snp_scale", "max_missing", "maf", "chromosomes")
-
 
 def absent_columns(
     settings: Mapping[str, Any], parts: Sequence[Source]
@@ -34,7 +32,10 @@ def absent_columns(
         )
         for key, names in wanted.items()
         for name in names
-        if not any(table.matching([name]) for table in tables)
+        if not any(
+            table.matching([name]) or (key == "drop" and name in table.annotations)
+            for table in tables
+        )
     ]
 
 
@@ -46,20 +47,8 @@ def warn_of_absent_columns(
             warn(f"--option {owner}.{key} has no effect: '{name}' is not a column of {rest}")
 
 
-def warn_of_idle_options(request: Request, parts: Sequence[Source], names: Sequence[str]) -> None:
+def warn_of_idle_options(request: Request, names: Sequence[str]) -> None:
     """`names` are those of the sources and tables that were given."""
-    default = Request()
-    if not any(part.feature_kind.has_alleles for part in parts):
-        for key in _OF_VARIANTS:
-            if (
-                len(getattr(request, key))
-                if key in _OF_VARIANTS[:2]
-                else getattr(request, key) != getattr(default, key)
-            ):
-                warn(
-                    f"--{key.replace('_', '-')} has no effect, since no source is read as "
-                    "genotypes."
-                )
     in_use = {
         "pheno": "pheno" in names,
         "covar": "covar" in names,

@@ -52,8 +52,11 @@ class Job:
         return Preparation(
             standardize=request.standardize,
             center=request.standardize or request.intercept,
-            snp_scale=request.snp_scale,
-            max_missing=request.max_missing,
+            snp_scale="hwe" if request.snp_scale is None else request.snp_scale,
+            max_missing=0.1 if request.max_missing is None else request.max_missing,
+            given=frozenset(
+                key for key in ("snp_scale", "max_missing") if getattr(request, key) is not None
+            ),
             maf=request.maf,
             chromosomes=request.chromosomes,
             extract=self._variants(request.extract),
@@ -83,7 +86,7 @@ class Job:
             *given.covar,
         ]
         names = [*given.sources, *["pheno"][: len(given.side)], *["covar"][: len(given.covar)]]
-        warn_of_idle_options(request, parts, names)
+        warn_of_idle_options(request, names)
         known = {
             subject
             for part in parts

@@ -19,7 +19,6 @@ from ..core.families import predicted_by
 from ..fitted.model import FittedModel
 from ..fitted.results import Prediction
 from ..readers.tables.source import TableSource
-from ..sources.arrays import ArraySource
 from ..sources.base import Source
 from .accuracy import heldout_accuracy
 from .job import Job
@@ -35,6 +34,14 @@ def sources_to_use(
     """The given sources that the prediction draws on. Refuses strangers and absentees."""
     if not 0 <= min_coverage <= 1:
         raise InputError(f"--min-coverage is {min_coverage}. Give a share from 0 to 1.")
+    if matrices := [
+        name for name, fit in model.sources.items() if not fit.features.kind.has_features
+    ]:
+        raise InputError(
+            f"The model's '{listing(matrices)}' is a relationship matrix, which has no "
+            "coefficients to apply. Put the new subjects in the matrix and fit again: all whom "
+            "it holds are predicted."
+        )
     if strangers := [name for name in given if name not in model.sources]:
         raise InputError(
             f"The model has no source '{listing(strangers)}'. Its sources are: "
@@ -62,7 +69,7 @@ def _unnamed_columns(source: Source) -> int | None:
     if isinstance(source, TableSource):
         names = source.table.names
         return len(names) if names == [str(k) for k in range(len(names))] else None
-    return source.shape[1] if isinstance(source, ArraySource) else None
+    return source.shape[1] if source.only_numbered else None
 
 
 def aligned_sources(model: FittedModel, cohort: Cohort, backend: Backend) -> dict[str, Aligned]:

@@ -11,24 +11,17 @@ from .._errors import InputError, listing
 from .._settings import LIST_SETTINGS, Settings, settings_for
 from ..plugin.registry import BUILT_IN, Registry
 from ..readers.base import Reader
-from ..readers.objects import source_of_frame
+from ..readers.kernel import kernel_of_table
+from ..readers.objects import is_pandas, source_of_frame
 from ..readers.tables.identity import rewrite
 from ..readers.tables.reader import TableReader
 from ..readers.tables.source import TableSource
+from ..readers.unread import refuse_known_format
 from ..sources.base import Source, SourceParts, parts_of
+from ..sources.kernel import KernelSource
 from .idle import warn_of_absent_columns
 
-_CONVERSIONS = {
-    (".pgen", ".pvar", ".psam"): (
-        "Install the pgen plugin (pip install ./plugins/pgen in your clone of sbr-toolkit), or "
-        "convert it with plink2 --pfile PREFIX --make-bed"
-    ),
-    (".vcf", ".vcf.gz", ".vcf.bgz"): "Convert it with plink2 --vcf FILE --make-bed",
-    (".bcf",): "Convert it with plink2 --bcf FILE --make-bed",
-    (".bgen",): "Convert it with plink2 --bgen FILE ref-first --make-bed",
-    (".ped", ".map"): "Convert it with plink2 --pedmap PREFIX --make-bed",
-    (".bed.gz", ".bim.gz", ".fam.gz"): "Unpack the three files with gunzip",
-}
+_INDEXES = (".tbi", ".csi", ".bgi")
 
 
 def read(data: Any, *, reader: str | Reader | None = None, **settings: Any) -> Source | SourceParts:
@@ -37,6 +30,15 @@ def read(data: Any, *, reader: str | Reader | None = None, **settings: Any) -> S
     The reader is chosen from the file unless `reader` names it. `settings` are those of
     `--option NAME.KEY=VALUE`, such as `atlas=`, `id_column=`, `drop=` or `missing=`.
     """
+    if reader == "kernel" and not isinstance(data, str | os.PathLike):
+        if not hasattr(data, "columns"):
+            return KernelSource("the matrix", data, settings.get("ids"))
+        labels = (
+            [str(label) for label in data.index]
+            if is_pandas(data) and data.index.dtype.kind not in "iu"
+            else None
+        )
+        return kernel_of_table(source_of_frame(data, "the data frame", Settings()).table, labels)
     if hasattr(data, "columns"):
         source = source_of_frame(
             data, "the data frame", settings_for(TableReader, settings, "read")
@@ -59,9 +61,18 @@ def read_source(
     named = registry.get("reader", own.pop("reader")) if "reader" in own else None
     files: dict[Reader, list[Path]] = {}
     for pattern in map(os.fspath, patterns):
-        for path, reader in _expand(os.path.expanduser(pattern), named, registry):
+        for path, reader in _expand(
+            os.path.expanduser(pattern), named, registry, Settings({**shared, **own}, name)
+        ):
             if path not in files.setdefault(reader, []):
                 files[reader].append(path)
+    if len(files) == 1 and not named:  # both hemispheres may come from two globs
+        (paths,) = files.values()
+        entries = registry.of_kind("reader") if len(patterns) > 1 else []
+        files = next(
+            ({e.part: paths} for e in entries if e.part.claims(paths, Settings({**shared, **own}))),
+            files,
+        )
     parts: list[Source] = []
     for reader, paths in files.items():
         # Any source's ids can be rewritten here, whether or not its reader knows how.
@@ -79,6 +90,7 @@ def read_source(
         settings = Settings(_combined(common, settings_for(reader, declared, name)), name)
         for source in reader.read_parts(paths, settings):
             if pattern_here and source.ids:
+                source.other_keys = ()
                 source.ids, source.family_ids = rewrite(
                     source.ids, source.family_ids, pattern_here, name
                 )
@@ -101,8 +113,22 @@ def read_side_tables(
 ) -> list[TableSource]:
     if not paths:
         return []
-    parts = parts_of(read_source(owner, paths, {**own, "reader": "table"}, shared, registry))
-    return [part for part in parts if isinstance(part, TableSource)]
+    readers = [
+        entry.part for entry in registry.of_kind("reader") if isinstance(entry.part, TableReader)
+    ]
+    groups: dict[str, list[Path]] = {}
+    for path in paths:
+        name = next((reader.name for reader in readers if reader.accepts(path)), "table")
+        if name == "table" and path.suffix not in (".ped", ".psam"):
+            refuse_known_format(path)
+        groups.setdefault(name, []).append(path)
+    sources = (
+        read_source(owner, files, {**own, "reader": name}, shared, registry)
+        for name, files in groups.items()
+    )
+    return [
+        part for source in sources for part in parts_of(source) if isinstance(part, TableSource)
+    ]
 
 
 def _combined(shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
@@ -118,18 +144,35 @@ def _natural_order(name: str) -> list[Any]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
 
 
-def _expand(pattern: str, named: Reader | None, registry: Registry) -> list[tuple[Path, Reader]]:
-    if os.path.exists(pattern) or not glob.has_magic(pattern):
-        return [(Path(pattern), named or _choose_reader(Path(pattern), registry))]
-    matches = glob.glob(pattern, recursive=True) or glob.glob(pattern + ".bed", recursive=True)
+def _expand(
+    pattern: str, named: Reader | None, registry: Registry, settings: Settings
+) -> list[tuple[Path, Reader]]:
+    matches = [pattern]
+    if not os.path.exists(pattern) and glob.has_magic(pattern):
+        matches = glob.glob(pattern, recursive=True) or glob.glob(pattern + ".bed", recursive=True)
     if not matches:
         raise InputError(f"No file matches {pattern}. Check the pattern and the working folder.")
-    found = [
-        (path, named or _choose_reader(path, registry))
-        for path in map(Path, sorted(matches, key=_natural_order))
-    ]
+    paths = [Path(match) for match in sorted(matches, key=_natural_order)]
+    if len(paths) > 1:
+        paths = [path for path in paths if path.suffix not in _INDEXES] or paths
+    claimants = (
+        entry.part for entry in registry.of_kind("reader") if entry.part.claims(paths, settings)
+    )
+    if reader := named or next(claimants, None):
+        return [(path, reader) for path in paths]
+    found, refusals = [], []
+    for path in paths:
+        try:
+            found.append((path, _choose_reader(path, registry)))
+        except InputError as error:
+            refusals.append(error)
     # `chr*` also matches PLINK's logs, and `sub-*` the images' side files.
-    return [pair for pair in found if not isinstance(pair[1], TableReader)] or found
+    others = [pair for pair in found if type(pair[1]) is not TableReader]
+    if refusals and (
+        not others or any(path.suffix != ".json" for path in {*paths} - {own for own, _ in found})
+    ):
+        raise refusals[0]
+    return others or found
 
 
 def _choose_reader(path: Path, registry: Registry) -> Reader:
@@ -142,11 +185,9 @@ def _choose_reader(path: Path, registry: Registry) -> Reader:
         )
     if outside:
         return outside[0].part
-    name = path.name.lower() if path.exists() or not Path(f"{path}.pgen").exists() else ".pgen"
     reader = next((e.part for e in entries if e.package == BUILT_IN and e.part.accepts(path)), None)
-    for suffixes, remedy in _CONVERSIONS.items():
-        if name.endswith(suffixes) and (reader is None or isinstance(reader, TableReader)):
-            raise InputError(f"{path} is in a format that no installed reader opens. {remedy}.")
+    if reader is None or type(reader) is TableReader:
+        refuse_known_format(path)
     if reader is None:
         raise InputError(f"{path} does not exist. Check the path.")
     return reader

@@ -29,7 +29,7 @@ def gram(job: Job, take: Callable[[Cohort, str, np.ndarray, int], None]) -> Rela
         cohort = job.cohort(Roles("none"))
         require_memory(len(cohort.ids), 4, backend)
         for name, source in prepare_sources(cohort, cohort.train, rules, backend, timing).items():
-            features[name] = len(source.features)
+            features[name] = len(source.features) or 1  # a relationship matrix stays as it is
             with timing("gram"), progress(f"Gram matrix of {name}", features[name]) as advance:
                 matrix = backend.to_host(source.design.gram(advance))
             take(cohort, name, matrix, features[name])

@@ -21,8 +21,9 @@ class Request:
     duplicates: str = "error"
 
     # Features.
-    snp_scale: str = "hwe"
-    max_missing: float = 0.1
+    #: These two reach a table of numbers only if they are given.
+    snp_scale: str | None = None
+    max_missing: float | None = None
     maf: float = 0.0
     chromosomes: str = "autosomes"
     intercept: bool = True

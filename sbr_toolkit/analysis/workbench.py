@@ -80,6 +80,14 @@ def set_up(cohort: Cohort, plan: Plan, backend: Backend) -> Workbench:
     rows, timing, rules = cohort.train, Stopwatch(), plan.preparation
     if not rules.center and any((p.rows < 0).any() for own in cohort.sources.values() for p in own):
         raise InputError("An outer join needs centred features. Leave intercept or standardize on.")
+    given = [
+        name for name, own in cohort.sources.items() if not own[0].source.feature_kind.has_features
+    ]
+    if given and plan.sparsifiers:
+        raise InputError(
+            f"The relationship matrix '{given[0]}' has no coefficients, so it does not go with "
+            "--sparsify or --max-features. Leave one out."
+        )
     prepared = prepare_sources(cohort, rows, rules, backend, timing)
     for chosen in plan.sparsifiers:
         chosen.part.check_size(

@@ -27,8 +27,8 @@ def fit(
     xi: float | None = None,
     path: bool = False,
     level: float = 0.95,
-    snp_scale: str = "hwe",
-    max_missing: float = 0.1,
+    snp_scale: str | None = None,
+    max_missing: float | None = None,
     maf: float = 0.0,
     chromosomes: str = "autosomes",
     join: str = "inner",
@@ -52,6 +52,7 @@ def fit(
     adapt: Any = None,
     embed_subjects: bool = False,
     by_source: bool = False,
+    kernel: Mapping[str, Any] | None = None,
 ) -> Any:
     """Fit a Model to the subjects who have an outcome; for several outcomes, one each by name.
 
@@ -64,9 +65,10 @@ def fit(
     column names. With `intercept` and `standardize` false, the paper's formulas apply literally.
     `train`, `keep` and `remove` take ids, a flag for each row, or a file; `extract` and `exclude`
     take variants' ids or a file. `event` takes the forms of `y`, and a table or a list of names as
-    `y` gives several outcomes. `tuner` is "map" for the Gaussian family and else "ml".
-    `options` holds each plugin's settings under its name. The other
-    arguments are the command line's options of the same names.
+    `y` gives several outcomes. `kernel` names
+    relationship matrices: files or square frames. `tuner` is "map" for the Gaussian family and else
+    "ml". `options` holds each plugin's settings under its name. The other arguments are the command
+    line's options of the same names.
     """
     with job_of("fit", **locals()) as job:
         found = list(fitting.fit_each(job, Roles()))

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import suggestion
+from .._errors import InputError, suggestion
 from ..analysis.job import Job, started
+from ..analysis.reading import read
 from ..analysis.request import Request
 from .conversion import given_of
 
@@ -34,6 +35,7 @@ def job_of(
     covariates: Any = None,
     group: Any = None,
     event: Any = None,
+    kernel: Any = None,
     refused: Sequence[str] = (),
     **settings: Any,
 ) -> AbstractContextManager[Job]:
@@ -50,6 +52,19 @@ def job_of(
         values[name] = values[name] if paths and values[name] else [values[name]]
     for name in values.keys() & ("tuner", "sparsifier", "adapt", "horizon"):
         values[name] = as_list(values[name])
+    if kernel is not None:
+        if (
+            not isinstance(kernel, Mapping)
+            or not isinstance(sources, Mapping)
+            or kernel.keys() & sources.keys()
+        ):
+            raise InputError(
+                'Give kernel as a dictionary with names of its own, as {"kin": "cohort.grm.bin"}.'
+            )
+        sources = {
+            **sources,
+            **{name: read(data, reader="kernel") for name, data in kernel.items()},
+        }
     names = list(sources) if isinstance(sources, Mapping) else []
     return started(
         Request(**values),

@@ -148,6 +148,10 @@ class ModelPosterior:
     def draw(self, size: int = 1, *, seed: Any = None) -> Draws:
         """Exact, independent draws of σ² and β. Each costs two passes over the features."""
         self._require_gaussian("draw")
+        if not all(fit.features.kind.has_features for fit in self._model.sources.values()):
+            raise InputError(
+                "A relationship matrix has no coefficients to draw. Give its features instead."
+            )
         generator = np.random.default_rng(seed)
         sigma2, coef = np.empty(size), np.empty((size, self._core.design.shape[1]))
         with self._working():

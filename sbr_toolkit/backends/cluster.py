@@ -17,11 +17,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._errors import InputError, import_extra
+from .._notices import warn
 from .cluster_design import ClusterDesign
 from .design import Columns
 from .local_cluster import LocalWorkers
 from .numpy_backend import NumpyBackend
 from .packed.calls import PackedCalls
+from .packed.design import PackedDesign
 from .tasks import checksum_unless, sealed
 
 _CONNECT_SECONDS = 8
@@ -71,9 +73,13 @@ class ClusterBackend(NumpyBackend):
         """What travels with a task is a plain backend for the worker."""
         return _worker_backend, (self.kernel_threshold,)
 
-    def packed_design(
-        self, calls: PackedCalls, rows: np.ndarray, columns: Columns
-    ) -> ClusterDesign:
+    def packed_design(self, calls: PackedCalls, rows: np.ndarray, columns: Columns) -> PackedDesign:
+        if calls.path is None:
+            warn(
+                "Workers read only a variant-major .bed, so these genotypes are worked on here. "
+                "Convert them with plink2 --make-bed."
+            )
+            return super().packed_design(calls, rows, columns)
         return ClusterDesign(calls, rows, columns, self)
 
     @contextmanager
@@ -136,11 +142,6 @@ class ClusterBackend(NumpyBackend):
 
     def ranges(self, calls: PackedCalls, variants: np.ndarray) -> list[slice]:
         """Runs of the variants, each within a stretch of the file that a worker can hold."""
-        if calls.path is None:
-            raise InputError(
-                "Workers cannot share a sample-major .bed. Convert it once with plink2 --bfile "
-                "PREFIX --make-bed, or run without --scheduler and --workers."
-            )
         most = min(-(-len(variants) // (2 * self._worker_threads())), _VARIANTS_PER_TASK)
         self._require_same_file(calls)
         with self._talking():

@@ -8,7 +8,14 @@ from .terminal import say
 
 def export(
     model_path: ModelPath,
-    kind: Annotated[str, option("--format", "F", "plink-score, pgs-catalog, nifti or a plugin.")],
+    kind: Annotated[
+        str,
+        option(
+            "--format",
+            "F",
+            "plink-score, pgs-catalog, nifti, gifti, cifti, freesurfer, matrix or a plugin.",
+        ),
+    ],
     sparse: UseSparse = False,
     genome_build: Annotated[
         str | None, option("--genome-build", "NAME", "For pgs-catalog, such as GRCh38.")

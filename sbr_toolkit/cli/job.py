@@ -26,6 +26,12 @@ def source_paths(data: Data) -> dict[str, list[str]]:
     paths = {name: list(own) for name, own in named.items() if own}
     for name, path in pairs(data.source, "--source", "NAME=PATH"):
         paths.setdefault(check_source_name(name), []).append(path)
+    for name, path in pairs(data.kernel, "--kernel", "NAME=FILE"):
+        if check_source_name(name) in paths:
+            raise InputError(
+                f"--kernel {name}=… names a source that is already given. Choose another name."
+            )
+        paths[name] = [path]
     return paths
 
 
@@ -49,6 +55,8 @@ def job_of(
     """`paths` are the sources to read, if not all. `more` are other fields of the request."""
     target, genotypes, method = target or Target(), genotypes or Genotypes(), method or Method()
     options, paths = settings_of(data.settings), source_paths(data) if paths is None else paths
+    for name, _ in pairs(data.kernel, "--kernel", "NAME=FILE"):
+        options.setdefault(name, {}).setdefault("reader", "kernel")
     if target.all_outcomes and target.outcome:
         raise InputError("--outcome and --all-outcomes do not go together. Give one.")
     levels = list(pairs(split_names(method.lambdas), "--lambda", "NAME=VALUE"))

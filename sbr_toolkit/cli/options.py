@@ -82,6 +82,9 @@ class Data:
     mri: Annotated[Many, option("--mri", "PATH", "The source 'mri': a table, or images.")] = None
     clinical: Annotated[Many, option("--clinical", "PATH", "The source 'clinical'.")] = None
     source: Annotated[Many, option("--source", "NAME=PATH", "Any other source.")] = None
+    kernel: Annotated[
+        Many, option("--kernel", "NAME=FILE", "A source given as a relationship matrix.")
+    ] = None
     settings: Annotated[
         Many,
         option("--option", "NAME.KEY=VALUE", "A setting for a source's reader, or for a plugin."),
@@ -142,11 +145,13 @@ class Genotypes:
     extract: Annotated[Paths, option("--extract", "FILE", "Use only these variants.")] = None
     exclude: Annotated[Paths, option("--exclude", "FILE", "Leave out these variants.")] = None
     snp_scale: Annotated[
-        str, option("--snp-scale", "hwe|sd|none", "What each SNP is divided by.")
-    ] = "hwe"
+        str | None,
+        option("--snp-scale", "hwe|sd|none", "What each SNP is divided by; hwe by default."),
+    ] = None
     max_missing: Annotated[
-        float, option("--max-missing", "SHARE", "Drop variants with more missing calls.")
-    ] = 0.1
+        float | None,
+        option("--max-missing", "SHARE", "Drop variants with more missing calls; 0.1 by default."),
+    ] = None
     maf: Annotated[
         float, option("--maf", "FREQUENCY", "Drop variants with a rarer minor allele.")
     ] = 0.0

@@ -138,7 +138,7 @@ def account(
             reason = ", ".join(f"{count:,} {why}" for why, count in filters.items())
             row = _whole(
                 item,
-                counted(len(own), "feature"),
+                counted(len(own), "feature") if own.kind.has_features else "no features",
                 own.kind.noun,
                 filled[item.owner],
                 f"dropped {reason}" if reason else None,

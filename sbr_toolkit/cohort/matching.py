@@ -103,6 +103,8 @@ def _aligned(candidates: pl.DataFrame) -> pl.DataFrame:
     way = (
         pl.when(agree(first, second)).then(0)
         .when(agree(second, first)).then(1)
+        # Each names only the allele that it counts, and a variant has but two.
+        .when(other.is_null() & second.is_null() & (counted != first)).then(1)
         .when(agree(complement(first), complement(second))).then(2)
         .when(agree(complement(second), complement(first))).then(3)
     )  # fmt: skip

@@ -66,8 +66,8 @@ def read_outcome(
         if trained and (strange or not known):
             raise _other_coding(column, sorted(strange or codes), known)
     else:
-        numbers = kinds.require_numbers(table, np.array([index]), present, column.input.owner)
-        values[rows >= 0] = numbers[:, 0]
+        kinds.require_numbers(table, np.array([index]), present, column.input.owner)
+        values[rows >= 0] = table.numbers[present, index]
         if (
             table.plink_style
             and _coding(column) == "plink"

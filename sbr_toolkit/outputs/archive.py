@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ..backends.threads import spans
-from ..sources.features import FeatureSet, ImageSpace
+from ..sources.features import FeatureSet, ImageSpace, Layout
 from ..sources.kinds import KINDS
 from .tables import ROWS_AT_A_TIME
 
@@ -85,6 +85,14 @@ def write_features(archive: zipfile.ZipFile, folder: str, features: FeatureSet) 
             "masked": space.mask is not None,
             "codes": space.codes,
         }
+    if layout := features.layout:
+        write_array(archive, f"{folder}/labels", layout.labels, compress=True)
+        regions = None if layout.labels is None else list(layout.region_names.items())
+        description["layout"] = {
+            "size": layout.size,
+            "description": layout.description,
+            "regions": regions,
+        }
     return description
 
 
@@ -111,13 +119,19 @@ def read_features(archive: zipfile.ZipFile, folder: str, description: dict[str, 
             (int(codes[0]), int(codes[1])) if (codes := grid.get("codes")) else None,
         )
     fill, scale = (read_array(archive, f"{folder}/{name}", count) for name in ("fill", "scale"))
+    layout = None
+    if own := description.get("layout"):
+        labels = (
+            read_array(archive, f"{folder}/labels", own["size"], "<i4") if own["regions"] else None
+        )
+        layout = Layout(own["size"], own["description"], labels, dict(own["regions"] or ()))
     bends = None
     if f"{folder}/stretch.npy" in archive.namelist():
         bends = (
             read_array(archive, f"{folder}/origin", count),
             read_array(archive, f"{folder}/stretch", count),
         )
-    expected = 5 if kind.has_alleles else 2 if space else 1
+    expected = 5 if kind.has_alleles else 2 if space or layout else 1
     if table.shape != (count, expected) or sum(table.null_count().row(0)) or (scale <= 0).any():
         raise ValueError(f"the features of {folder} do not agree with their description")
     return FeatureSet(
@@ -127,6 +141,7 @@ def read_features(archive: zipfile.ZipFile, folder: str, description: dict[str, 
         scale=scale,
         space=space,
         bends=bends,
+        layout=layout,
         spread=read_array(archive, f"{folder}/spread", count)
         if f"{folder}/spread.npy" in archive.namelist()
         else None,

@@ -13,7 +13,7 @@ from .._settings import Part, Settings
 from .._version import __version__
 from ..fitted.model import FittedModel
 from ..sources.features import FeatureSet
-from .volumes import volume_of
+from .volumes import spread_out, volume_of
 
 _SCALES = {"logit": "log odds", "log": "logarithm"}
 
@@ -25,6 +25,14 @@ class Weights:
         self.source, self.outcome, self.version = source, outcome, __version__
         self.has_alleles, self.has_images = features.kind.has_alleles, features.space is not None
         self._features, self._weights = features, coef / features.scale
+
+        #: For surfaces and matrices, what their files were like: at least the `format`.
+        self.layout = features.layout.description if features.layout else None
+
+    def laid_out(self, center: bool = False) -> np.ndarray:
+        """For a source with a `layout`, a weight or centre for each value of a subject's files."""
+        features = self._features
+        return spread_out(features, features.center if center else self._weights, not center)
 
     def table(self) -> pl.DataFrame:
         """`feature`, `weight` and `center`."""
@@ -91,7 +99,15 @@ def write_weights(
     if not suited:
         raise InputError(
             f"The model has no source of {exporter.needs}, so there is no {exporter.name} to "
-            "write. coefficients.tsv has its weights."
+            "write. coefficients.tsv has its weights"
+            + "".join(
+                {
+                    f", and --format {own.layout['format']} writes those of {own.source}"
+                    for own in weights.values()
+                    if own.layout
+                }
+            )
+            + "."
         )
     exported = [name for name in suited if coefs[name].any() or exporter.writes_zeros]
     if not exported:
@@ -117,7 +133,11 @@ def write_weights(
         features = model.sources[name].features
         constant -= float((coefs[name] / features.scale) @ features.center)
         exporter.write(weights[name], folder, settings)
-    rest = [name for name in model.sources if name not in exported and coefs[name].any()]
+    rest = [
+        name
+        for name in model.sources
+        if name not in exported and (coefs[name].any() or not len(coefs[name]))
+    ]
     if rest or model.covariates:
         others = listing([*rest, *(["the covariates"] if model.covariates else [])])
         warn(

@@ -42,7 +42,7 @@ _SOURCE_FIELDS = ("shrinkage", "variance_share", "variance_share_se", "kept")
 
 def format_of(model: FittedModel) -> int:
     beyond_1 = any(
-        fit.nonlinear or fit.features.bends or not len(fit.features)
+        fit.nonlinear or fit.features.bends or fit.features.layout or not len(fit.features)
         for fit in model.sources.values()
     )
     return 2 if beyond_1 or model.family != "gaussian" else 1

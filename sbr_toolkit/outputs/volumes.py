@@ -1,19 +1,25 @@
-"""Features' values on their images' grid."""
+"""Features' values in the places that they came from."""
 
 import numpy as np
 
-from ..sources.features import FeatureSet, ImageSpace
+from ..sources.features import FeatureSet
+
+
+def spread_out(features: FeatureSet, values: np.ndarray, shared: bool = False) -> np.ndarray:
+    """A value for each voxel or vertex. With `shared`, a region's is divided among its own."""
+    grid = features.space or features.layout
+    assert grid is not None
+    index, flat = features.table["index"].to_numpy(), np.zeros(grid.size)
+    if grid.labels is None:
+        flat[index] = values
+    else:
+        place = np.minimum(np.searchsorted(index, grid.labels), len(index) - 1)
+        inside = index[place] == grid.labels
+        sizes = np.maximum(np.bincount(place[inside], minlength=len(index)), 1) if shared else 1
+        flat[inside] = (values / sizes)[place[inside]]
+    return flat
 
 
 def volume_of(features: FeatureSet, values: np.ndarray, per_voxel: bool = False) -> np.ndarray:
-    """The features' values on the grid. `per_voxel` shares a region's value among its voxels."""
-    space: ImageSpace = features.space  # type: ignore[assignment]
-    index, flat = features.table["index"].to_numpy(), np.zeros(int(np.prod(space.shape)))
-    if space.labels is None:
-        flat[index] = values
-    else:
-        place = np.minimum(np.searchsorted(index, space.labels), len(index) - 1)
-        inside = index[place] == space.labels
-        sizes = np.maximum(np.bincount(place[inside], minlength=len(index)), 1) if per_voxel else 1
-        flat[inside] = (values / sizes)[place[inside]]
-    return flat.reshape(space.shape, order="F")
+    assert features.space is not None
+    return spread_out(features, values, per_voxel).reshape(features.space.shape, order="F")

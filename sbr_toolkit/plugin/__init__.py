@@ -14,6 +14,8 @@ from ..outputs.exporting import Exporter, Weights
 from ..readers.base import Reader
 from ..sources.base import Source
 from ..sources.genotypes import GenotypeSource
+from ..sources.kernel import KernelSource
+from ..sources.store import GenotypeStore
 
 __all__ = [
     "Array",
@@ -22,7 +24,9 @@ __all__ = [
     "Exporter",
     "Family",
     "GenotypeSource",
+    "GenotypeStore",
     "InputError",
+    "KernelSource",
     "Landscape",
     "Reader",
     "Response",

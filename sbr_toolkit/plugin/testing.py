@@ -45,6 +45,14 @@ def check_reader(
     source = reader.read(path, settings_for(reader, settings or {}, "source"))
     _require(isinstance(source, Source), "read must return a Source")
     n, p = source.shape
+    if not source.feature_kind.has_features:
+        design = source.make_design(
+            np.arange(n), Columns(*np.zeros((4, 0), np.int64)), NumpyBackend()
+        )
+        _require(len(source.ids or ()) == n, "the matrix needs an id for each row")
+        if expected is not None:
+            _require_close(design.gram(), expected, "the matrix is not the expected one", 1e-6)
+        return
     _require(
         n and p and len(source.ids or ()) == n, "the source needs features, and an id for each row"
     )

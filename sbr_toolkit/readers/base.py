@@ -21,6 +21,10 @@ class Reader(Part, ABC):
     def read(self, path: Path, settings: Settings) -> Source:
         """Open it. Raise InputError, naming the file, the place and the remedy, if it is bad."""
 
+    def claims(self, paths: Sequence[Path], settings: Settings) -> bool:
+        """Whether files that a built-in reader accepts one by one are, together, this format."""
+        return False
+
     def read_parts(self, paths: Sequence[Path], settings: Settings) -> list[Source]:
         """The parts of one source."""
         for path in paths:

@@ -30,7 +30,8 @@ class ArraySource(Source):
         self, values: Any, ids: Iterable[Any] | None = None, features: Iterable[Any] | None = None
     ) -> None:
         super().__init__(ids, numbered_features(values.shape[1]) if features is None else features)
-        self._values = values
+        self._values, self.reads_in_threads = values, isinstance(values, np.ndarray)
+        self.only_numbered = features is None
 
     @property
     def subject_count(self) -> int:
@@ -68,7 +69,7 @@ def read_array_block(values: Any, rows: np.ndarray, columns: np.ndarray) -> np.n
 
 def as_slice(columns: np.ndarray) -> np.ndarray | slice:
     """Ascending columns as a slice when they have no gaps, which spares a copy."""
-    if len(columns) and columns[-1] - columns[0] + 1 == len(columns):
+    if len(columns) and (np.diff(columns) == 1).all():
         return slice(int(columns[0]), int(columns[-1]) + 1)
     return columns
 

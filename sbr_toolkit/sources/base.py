@@ -3,7 +3,7 @@
 import copy
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -14,8 +14,8 @@ import polars as pl
 from .._errors import InputError
 from ..backends.base import Backend
 from ..backends.design import Columns, Design, PlainDesign
-from ..backends.threads import spans
-from .features import FeatureSet, ImageSpace
+from ..backends.threads import in_threads, spans
+from .features import FeatureSet, ImageSpace, Layout
 from .keys import Key, RowLabels
 from .kinds import NUMBERS, FeatureKind
 
@@ -58,6 +58,15 @@ class Source(ABC):
     text_levels: dict[str, list[str]] | None = None
     codes_for_missing: tuple[str, ...] = ()
     image_space: ImageSpace | None = None
+    layout: Layout | None = None
+    #: Whether `read_block` may be called from several threads at once.
+    reads_in_threads = False
+    #: Whether --max-missing applies only if it is given, as for any table of markers.
+    keeps_gappy_variants = False
+    #: Whether its features are known only by their order, so that another cohort needs as many.
+    only_numbered = False
+    #: Other readings of its ids, beside `ids` themselves.
+    other_keys: Sequence[Key] = ()
     #: Whether turning it into numbers is a long step.
     slow_to_load = False
     #: How messages refer to it: the path, when it was read from one.
@@ -109,12 +118,17 @@ class Source(ABC):
 
     def key_candidates(self) -> list[Key]:
         """Every way to name the rows, the likeliest first."""
-        return [] if self.ids is None else [Key("its ids", self.ids, self.family_ids, name="iid")]
+        return (
+            []
+            if self.ids is None
+            else [Key("its ids", self.ids, self.family_ids, name="iid"), *self.other_keys]
+        )
 
     def with_key(self, key: Key) -> "Source":
         if key.ids is self.ids:
             return self
         other = copy.copy(self)
+        other.other_keys = ()
         other.ids, other.family_ids = key.ids, key.family_ids
         return other
 
@@ -133,7 +147,8 @@ class Source(ABC):
 
     def column_moments(self, rows: np.ndarray, columns: np.ndarray, backend: Backend) -> Moments:
         moments = Moments(*np.zeros((3, len(columns))))
-        for span in spans(len(columns), max((1 << 18) // max(len(rows), 1), 1)):
+
+        def work(span: slice) -> None:
             block = self.checked_block(rows, columns[span])
             low, high = np.fmin.reduce(block, axis=0), np.fmax.reduce(block, axis=0)
             if (np.maximum(-low, high) > LARGEST_VALUE).any():
@@ -149,6 +164,13 @@ class Source(ABC):
             squares, varies = np.einsum("ij,ij->j", block, block), high > low
             moments.seen[span], moments.total[span] = count, total
             moments.squares[span] = np.where(varies, squares, 0.0)
+
+        tasks = spans(len(columns), max((1 << 18) // max(len(rows), 1), 1))
+        list(
+            in_threads(
+                work, tasks, backend.threads if self.reads_in_threads and len(tasks) > 1 else 1
+            )
+        )
         return moments
 
     def checked_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

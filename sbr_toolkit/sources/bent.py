@@ -51,6 +51,7 @@ _PASSED_ON = (
     "text_levels",
     "codes_for_missing",
     "image_space",
+    "layout",
 )
 
 

@@ -1,6 +1,7 @@
 """What a model remembers about a source's features."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -20,6 +21,21 @@ class ImageSpace:
     mask: np.ndarray | None = None
     #: NIfTI's sform and qform codes.
     codes: tuple[int, int] | None = None
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The values in each subject's files of a surface or a matrix, with any atlas on them."""
+
+    size: int
+    #: What is needed to write such files, as JSON: the `format` and its own details.
+    description: dict[str, Any]
+    labels: np.ndarray | None = None
+    region_names: dict[int, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -44,6 +60,7 @@ class FeatureSet:
     spread: np.ndarray | None = None
     #: Each feature's origin and stretch, if skewed ones are straightened before all else.
     bends: tuple[np.ndarray, np.ndarray] | None = None
+    layout: Layout | None = None
 
     def __len__(self) -> int:
         return len(self.fill)

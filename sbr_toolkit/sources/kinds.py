@@ -14,6 +14,8 @@ class FeatureKind:
     has_alleles: bool = False
     #: Whether each feature is a measurement with a unit and a name of its own.
     measured: bool = False
+    #: False for a source that is given as its Gram matrix.
+    has_features: bool = True
 
     def scaling(self, snp_scale: str) -> str:
         return self.scaled_by or snp_scale
@@ -27,4 +29,6 @@ class FeatureKind:
 NUMBERS = FeatureKind("numeric", "numbers", "sd", measured=True)
 GENOTYPES = FeatureKind("genotype", "genotypes", None, has_alleles=True)
 VOXELS = FeatureKind("voxel", "voxels", "none")
-KINDS = {kind.name: kind for kind in (NUMBERS, GENOTYPES, VOXELS)}
+VERTICES = FeatureKind("vertex", "vertices", "none")
+RELATIONSHIPS = FeatureKind("kernel", "a relationship matrix", "none", has_features=False)
+KINDS = {kind.name: kind for kind in (NUMBERS, GENOTYPES, VOXELS, VERTICES, RELATIONSHIPS)}

@@ -28,11 +28,11 @@ RELEASED = {
     ),
 }
 ADDED_FIT_ARGUMENTS = """train keep remove extract exclude intervals posterior_sd
-    family event horizon all_outcomes adapt embed_subjects by_source"""
+    family event horizon all_outcomes adapt embed_subjects by_source kernel"""
 ADDED = {
     sbr: "check evaluate gram",
     sbr.Model: "adapted coefficients effects family export inputs report subjects summary",
-    plugin: "Array Curvature Exporter Family Landscape Response Weights",
+    plugin: "Array Curvature Exporter Family GenotypeStore KernelSource Landscape Response Weights",
 }
 FIT_ARGUMENTS = """sources y tuner sparsifier backend lambdas covariates intercept standardize
     max_features alpha control xi path level snp_scale max_missing maf chromosomes join duplicates

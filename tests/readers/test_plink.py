@@ -162,7 +162,7 @@ def test_an_absent_file_is_named(cli, cohort):
 
 @pytest.mark.parametrize(
     ("name", "remedy"),
-    [("c.pgen", "pgen plugin"), ("c.vcf.gz", "plink2 --vcf"), ("c.ped", "plink2 --pedmap")],
+    [("c.pgen", "pgen plugin"), ("c.gen", "plink2 --data"), ("c.ped", "plink2 --pedmap")],
 )
 def test_other_formats_name_the_remedy(cli, monkeypatch, name, remedy):
     monkeypatch.setattr(registry, "installed_plugins", list)

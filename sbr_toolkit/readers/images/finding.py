@@ -10,7 +10,8 @@ from ..._errors import InputError, listing
 from ..._settings import Settings
 from ...sources.keys import Key, Standing
 from ..tables.identity import rewrite
-from ..tables.reader import IMAGE_PATH, path_columns, read_table
+from ..tables.loading import read_table
+from ..tables.reader import IMAGE_PATH, path_columns
 from ..tables.source import TableSource
 from ..tables.table import Table
 
@@ -31,7 +32,8 @@ def beside(image: Path) -> Path | None:
     return next((path for path in candidates if path.is_file()), None)
 
 
-def images_in(folder: Path) -> list[Path]:
+def walk(folder: Path) -> list[Path]:
+    """The files under a folder, through links."""
     found, visited = [], set()
     for parent, folders, names in os.walk(folder, followlinks=True):
         real = Path(parent).resolve()
@@ -42,10 +44,15 @@ def images_in(folder: Path) -> list[Path]:
         visited.add((Path(parent), real))
         # A BIDS folder keeps other versions of the same subjects' images in these two.
         folders[:] = [f for f in folders if f[0] != "." and f not in ("derivatives", "sourcedata")]
-        found += [Path(parent, name) for name in names if name[0] != "." and is_image(Path(name))]
+        found += [Path(parent, name) for name in names if name[0] != "."]
+    return sorted(found)
+
+
+def images_in(folder: Path) -> list[Path]:
+    found = list(filter(is_image, walk(folder)))
     if not found:
         raise InputError(f"{folder} holds no image (.nii, .nii.gz, .hdr or .mgz). Check the path.")
-    return sorted(found)
+    return found
 
 
 def once_each(paths: Sequence[Path]) -> list[Path]:

@@ -114,7 +114,7 @@ class ImageSource(Source):
         index = _feature_index(space)
         if space.labels is not None:
             means = np.full((self.subject_count, len(index)), np.nan)
-            for row, values in self._each(request, space, _RegionMeans(space.labels, index)):
+            for row, values in self._each(request, space, RegionMeans(space.labels, index)):
                 means[row] = values
             return _Loaded(ArraySource(means), index, space, self)
         index = known.table["index"].to_numpy() if known else index
@@ -181,7 +181,7 @@ def _feature_index(space: ImageSpace) -> np.ndarray:
     return np.arange(np.prod(space.shape)) if space.mask is None else np.flatnonzero(space.mask)
 
 
-class _RegionMeans:
+class RegionMeans:
     """The mean of each region's finite voxels. Zeros add nothing, so only the rest are visited."""
 
     def __init__(self, labels: np.ndarray, index: np.ndarray) -> None:

@@ -90,26 +90,25 @@ def holds_numbers(table: Table, column: int, rows: np.ndarray) -> bool:
     )
 
 
-def require_numbers(table: Table, columns: np.ndarray, rows: np.ndarray, owner: str) -> np.ndarray:
-    """The values of these cells. Refuses any that is not a number, and warns of suspect ones."""
-    states = table.states[rows][:, columns]
+def require_numbers(table: Table, columns: np.ndarray, rows: np.ndarray, owner: str) -> None:
+    """Refuses any of these cells that is not a number, and warns of suspect ones."""
+    limits = np.zeros(len(columns), np.int64)
+    # Only the columns with more than plain numbers are looked into.
+    places = np.flatnonzero(table.states.max(axis=0)[columns] > NUMBER)
+    states = table.states[np.ix_(rows, columns[places])]
     if (states >= WORD).any():
         row, column = np.argwhere(states >= WORD)[0]
-        _refuse_cell(table, int(rows[row]), int(columns[column]), owner)
-    limits = (states == LIMIT).sum(axis=0)
+        _refuse_cell(table, int(rows[row]), int(columns[places[column]]), owner)
+    limits[places] = (states == LIMIT).sum(axis=0)
     if limits.any():
-        places = np.flatnonzero(limits)
-        where = listing(f"{table.names[columns[j]]} ({limits[j]})" for j in places)
-        example = table.cells(int(columns[places[0]]))[
-            int(rows[np.argmax(states[:, places[0]] == LIMIT)])
-        ]
+        column, row = np.argwhere(states.T == LIMIT)[0]
+        example = table.cells(int(columns[places[column]]))[int(rows[row])]
+        where = listing(f"{table.names[columns[j]]} ({limits[j]})" for j in np.flatnonzero(limits))
         warn(
-            f"{table.label}: {counted(int(limits.sum()), 'value')} such as '{example}' "
-            f"read as the limit, in {where}."
+            f"{table.label}: {counted(int(limits.sum()), 'value')} such as '{example}' read as "
+            f"the limit, in {where}."
         )
-    values = table.numbers[np.ix_(rows, columns)]
-    warn_of_codes(table, columns, values)
-    return values
+    warn_of_codes(table, columns, rows)
 
 
 def _refuse_cell(table: Table, row: int, column: int, owner: str) -> None:

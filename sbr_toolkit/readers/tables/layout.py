@@ -17,6 +17,7 @@ from .header import find_header, is_data, is_number, width_of, with_headings
 from .identity import is_id_name
 from .rows import Row
 from .table import UNNAMED
+from .transposing import MOST_ANNOTATIONS, features_of
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.I)
 _HASHED_WORD = re.compile(r"#\D+")
@@ -33,13 +34,25 @@ class Grid:
     plink_style: bool = False
     has_header: bool = True
 
-    def transposed(self) -> "Grid":
+    annotations: tuple[str, ...] = ()
+
+    def transposed(self, label: str) -> "Grid":
         height, width = len(self.lines), len(self.names)
+        leading = [
+            self.cells.gather_every(width, k) for k in range(min(width, MOST_ANNOTATIONS + 2))
+        ]
+        features, count = features_of(
+            label, self.names, leading, self.cells.gather_every(width, width - 1)
+        )
         order = np.arange(height * width).reshape(height, width).T
         body = pl.concat([self.cells, pl.Series(self.names, dtype=pl.String)])
-        places = np.column_stack([height * width + np.arange(1, width), order[1:]])
-        names = ["id", *self.cells.gather(order[0])]
-        return Grid(names, body.gather(places.ravel()), np.arange(2, width + 1))
+        places = np.column_stack([height * width + np.arange(count, width), order[count:]])
+        return Grid(
+            ["id", *features],
+            body.gather(places.ravel()),
+            np.arange(count + 1, width + 1),
+            annotations=tuple(self.names[1:count]),
+        )
 
 
 def _plink_names(rows: list[Row], width: int) -> list[str]:

@@ -13,7 +13,7 @@ from ...sources.keys import Key, Standing
 from . import frames
 from .cells import tidy
 from .identity import is_id_name, is_row_number
-from .reader import is_spreadsheet, read_table
+from .loading import is_spreadsheet, read_table
 from .rows import SPACES, find_separator, split_rows
 from .source import TableSource
 from .text import decode, read_bytes, split_lines

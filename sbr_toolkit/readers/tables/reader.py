@@ -14,14 +14,9 @@ from ..._notices import note, warn
 from ..._settings import Settings
 from ...sources.base import Source
 from ..base import Reader
-from . import frames
-from .cells import parse
-from .layout import Grid, arrange
-from .margins import without_margins
-from .rows import SEPARATORS, SPACES, find_separator, split_rows, split_spaces
+from .loading import read_table
 from .source import TableSource
 from .table import Table
-from .text import decode, read_bytes, require_room_for_cells, split_lines
 
 IMAGE_PATH = r"(?i)\.(?:nii(?:\.gz)?|hdr|img|mgz|mgh)$"
 TABLE_OPTIONS = {
@@ -40,73 +35,9 @@ TABLE_OPTIONS = {
     "header": "true or false: whether the first row names the columns",
     "header_row": "the line of the header, counted from 1",
     "coding": "plink, or plain to take an outcome's 0, 1 and 2 as they are",
+    "member": "the table in a zip file that holds several",
     "sheet": "the sheet of a spreadsheet",
 }
-
-
-def is_spreadsheet(content: bytes) -> bool:
-    return content[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
-
-def read_table(path: Path, settings: Settings) -> Table:
-    label, owner = str(path), settings.owner
-    content = read_bytes(path, settings.get("_memory"))
-    decimal = settings.choice("decimal", ("auto", "point", "comma"), "auto")
-    transpose = settings.flag("transpose")
-    header = settings.flag("header") if "header" in settings else (True if transpose else None)
-    separator = None
-    line = settings.integer("header_row", 1, minimum=1) if "header_row" in settings else None
-    _warn_of_idle_settings(label, settings, content)
-    if content[:4] == b"PAR1":
-        frame = frames.read_parquet(content, label)
-        if not transpose:
-            return frames.table_of_frame(frame, label, decimal)
-        cells = frame.select(pl.concat_list(pl.all().cast(pl.String).fill_null(""))).to_series()
-        grid = Grid(frame.columns, cells.explode(), np.arange(len(frame)))
-    elif is_spreadsheet(content):
-        rows = frames.sheet_rows(content, label, settings.get("sheet"), owner)
-        grid = arrange(rows, label, owner, header, spaced=False, header_line=line)
-    else:
-        lines = split_lines(decode(content, label, settings.get("encoding"), owner))
-        del content
-        named = settings.choice("separator", ["auto", *SEPARATORS], "auto")
-        separator = SEPARATORS.get(named) or find_separator(lines[(line or 1) - 1 :])
-        spaced = separator in (SPACES, "\t")
-        middle = lines[(len(lines) - 1) // 2].split(None if separator == SPACES else separator)
-        require_room_for_cells(path, len(lines) * len(middle), settings.get("_memory"))
-
-        def resplit(line: int) -> list[list[str]]:
-            text = lines[line - 1]
-            if separator == "\t" and "\t" in text:
-                return []  # a short tabbed row is damaged, however many spaces its cells hold
-            return [text.split("\t"), split_spaces(text)] if spaced else []
-
-        grid = arrange(
-            split_rows(lines, separator, label), label, owner, header, spaced, resplit, line
-        )
-        lines.clear()
-    if transpose:
-        grid = grid.transposed()
-    width = len(grid.names)
-    table = Table(
-        label,
-        grid.names,
-        *parse(grid.cells, width, decimal, semicolons=separator == ";"),
-        lambda column: grid.cells.gather(np.arange(column, len(grid.cells), width)),
-        grid.lines,
-        grid.plink_style,
-        row_word="file column" if transpose else "line" if separator else "row",
-        invented=frozenset(() if grid.has_header else grid.names),
-    )
-    return _without_repeated_columns(without_margins(table))
-
-
-def _warn_of_idle_settings(label: str, settings: Settings, content: bytes) -> None:
-    idle = ["separator", "encoding"] if is_spreadsheet(content) else ["sheet"]
-    if content[:4] == b"PAR1":
-        idle += ["separator", "encoding", "header", "header_row"]
-    for key in filter(settings.__contains__, idle):
-        warn(f"--option {settings.owner}.{key} has no effect on a file such as {label}.")
 
 
 def _numbered_on(table: Table, earlier: Sequence[Table], stem: str) -> Table:
@@ -124,18 +55,6 @@ def _numbered_on(table: Table, earlier: Sequence[Table], stem: str) -> Table:
             f"{listing(n for n in names if n.startswith(stem))}."
         )
     return replace(table, names=names, invented=frozenset(names))
-
-
-def _without_repeated_columns(table: Table) -> Table:
-    first: dict[str, int] = {}
-    for column, name in enumerate(table.names):
-        twin = first.setdefault(name, column)
-        if twin != column and table.keys(twin) != table.keys(column):
-            raise InputError(
-                f"{table.label}: columns {twin + 1} and {column + 1} are both called '{name}', and "
-                "their values differ. Rename one."
-            )
-    return table if len(first) == len(table.names) else table.select(list(first.values()))
 
 
 def _stacked(tables: Sequence[Table]) -> Table:
@@ -161,7 +80,7 @@ def path_columns(table: Table) -> list[int]:
 
 
 class TableReader(Reader):
-    """CSV, TSV, spaced text, .gz, .xlsx and .parquet."""
+    """CSV, TSV, spaced text, .gz, .zip, .xlsx and .parquet."""
 
     name = "table"
     options: ClassVar = TABLE_OPTIONS
@@ -172,10 +91,13 @@ class TableReader(Reader):
     def read(self, path: Path, settings: Settings) -> Source:
         return self.read_parts([path], settings)[0]
 
+    def load(self, path: Path, settings: Settings) -> Table:
+        return read_table(path, settings)
+
     def read_parts(self, paths: Sequence[Path], settings: Settings) -> list[Source]:
         alike: dict[frozenset[str], list[tuple[Path, Table]]] = {}
         for path in paths:
-            table = read_table(path, settings)
+            table = self.load(path, settings)
             if table.invented:
                 earlier = [other for group in alike.values() for _, other in group]
                 table = _numbered_on(

@@ -9,16 +9,18 @@ import numpy as np
 from ..._errors import InputError, listing
 from ..._notices import note, recording, warn
 from ..._settings import Settings
-from ...sources.arrays import ArraySource
+from ...backends.numpy_backend import NumpyBackend
 from ...sources.base import Request, Source
 from ...sources.features import FeatureSet
 from ...sources.keys import Key, Standing
+from ...sources.kinds import GENOTYPES, NUMBERS, FeatureKind
 from . import kinds, merging
 from .bookkeeping import is_bookkeeping
 from .conditions import Condition, parse_conditions, rows_meeting
 from .encoding import encode
 from .identity import candidate_keys, key_of_column
-from .suspects import warn_of_near_levels
+from .markers import holds_letters, letter_genotypes
+from .suspects import warn_of_near_levels, warn_of_square
 from .table import Table
 
 
@@ -121,7 +123,13 @@ class TableSource(Source):
     def only(self, column: int) -> "TableSource":
         """One column that the user named, which is therefore a measurement if it can be."""
         other = self._changed()
-        other.value_columns = [column]
+        other.value_columns, other.settings = (
+            [column],
+            Settings(
+                self.settings,
+                "covariates" if self.settings.owner == "snps" else self.settings.owner,
+            ),
+        )
         if not (self.is_bookkeeping(column) or self.table.has_words(column)):
             other._numeric = {column}
         return other
@@ -165,7 +173,7 @@ class TableSource(Source):
     def _encoded(self) -> Source:
         rows = np.flatnonzero(self.passes)
         with recording(silent=True):
-            return self._encode_for_training(rows, rows)
+            return self.as_numbers(Request(rows, NumpyBackend(), rows))
 
     @property
     def features(self) -> list[str]:
@@ -178,7 +186,31 @@ class TableSource(Source):
     def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return self._encoded.read_block(rows, columns)
 
+    @property
+    def feature_kind(self) -> FeatureKind:  # type: ignore[override]
+        columns = self._markers()
+        as_levels = self._categorical - self.table.matching(self.table.factors)
+        return (
+            GENOTYPES
+            if not as_levels and holds_letters(self.table, columns, self.settings.owner)
+            else NUMBERS
+        )
+
+    def _markers(self) -> list[int]:
+        """The value columns, less any pedigree before them."""
+        leading = [j for j in self.value_columns[:8] if not self.is_bookkeeping(j)]
+        return leading + self.value_columns[8:]
+
     def as_numbers(self, request: Request) -> Source:
+        # A model that took such letters for levels goes on doing so.
+        if self.feature_kind == GENOTYPES and (
+            request.known is None or request.known.kind == GENOTYPES
+        ):
+            note(
+                f"{self.described_as}: the letters are read as genotypes. --categorical '*' makes "
+                "them levels."
+            )
+            return letter_genotypes(self.table, self._markers(), self.ids)
         if request.known is not None:
             return self._encode_like(request.known, request)
         assert request.training_rows is not None
@@ -190,6 +222,7 @@ class TableSource(Source):
         self, rows: np.ndarray, training: np.ndarray, memory: int | None = None
     ) -> Source:
         table, levels, left_out = self.table, {}, {}
+        warn_of_square(table, self.value_columns, self.ids)
         for column, kind in sorted(self.column_kinds.items()):
             if kind != kinds.LEVELS:
                 left_out[column] = f"{table.names[column]} ({kind})"
@@ -233,8 +266,8 @@ class TableSource(Source):
         levels: dict[int, list[str]],
         memory: int | None,
     ) -> Source:
-        values, features = encode(table, rows, names, levels, self.settings.owner, memory)
-        source = ArraySource(values, self.ids, features)
+        source = encode(table, rows, names, levels, self.settings.owner, memory)
+        source.ids = self.ids
         source.described_as, source.codes_for_missing = self.described_as, self.codes_for_missing
         source.text_levels = {names[column]: own for column, own in levels.items()}
         return source

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..._errors import listing
 from ..._notices import warn
+from ...backends.threads import spans
+from ...sources.arrays import as_slice
 from .table import Table
 
 _NEGATIVE_CODES = (
@@ -87,15 +89,20 @@ def _codes_above(distinct: np.ndarray, values: np.ndarray, narrow: bool) -> list
     return []
 
 
-def warn_of_codes(table: Table, columns: np.ndarray, values: np.ndarray) -> None:
-    if not values.size:
+def warn_of_codes(table: Table, columns: np.ndarray, rows: np.ndarray) -> None:
+    if not len(rows) or not len(columns):
         return
-    low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+    low, high = np.empty((2, len(columns)))
+    chosen = slice(None) if len(rows) == len(table) else rows
+    for span in spans(len(columns), max((1 << 18) // len(table), 64)):
+        block = table.numbers[:, as_slice(columns[span])][chosen]
+        low[span], high[span] = np.fmin.reduce(block, axis=0), np.fmax.reduce(block, axis=0)
     coded = (np.isin(low, _NEGATIVE_CODES) | np.isin(high, _POSITIVE_CODES)) & (low < high)
     narrow, found = len(table.names) <= _NARROW, defaultdict(list)
     suspects = np.flatnonzero(coded)
     for place in suspects[np.argsort((low - high)[suspects], kind="stable")][:_MOST_SUSPECTS]:
-        own = values[~np.isnan(values[:, place]), place]
+        own = table.numbers[rows, columns[place]]
+        own = own[~np.isnan(own)]
         above = _codes_above(np.unique(own), own, narrow)
         rest = own[~np.isin(own, above)]
         below = (
@@ -160,3 +167,14 @@ def warn_of_near_levels(table: Table, column: int, rows: np.ndarray) -> None:
                 f"'{typed[keys.index(common)]}' ({many:,}), and is read as another. If they are "
                 "one, correct the file."
             )
+
+
+def warn_of_square(table: Table, columns: list[int], ids: list[str] | None) -> None:
+    if len(columns) != len(table) or len(table) < 10:
+        return
+    corner = table.numbers[:50][:, columns[:50]]
+    if {table.names[j] for j in columns} == set(ids or ()) or np.allclose(corner, corner.T, 1e-4):
+        warn(
+            f"{table.label} has a column for each subject, and is read as features. If it is a "
+            "relationship matrix, give it as --kernel NAME=FILE."
+        )

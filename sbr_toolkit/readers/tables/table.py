@@ -42,6 +42,8 @@ class Table:
     row_word: str = "line"
     #: Names that the file did not give, such as PHENO1.
     invented: frozenset[str] = frozenset()
+    #: Of a file with subjects in columns: the columns that describe its rows.
+    annotations: tuple[str, ...] = ()
     #: For each missing code, how many cells of which columns it removed.
     removed: dict[str, dict[str, int]] = field(default_factory=dict)
 

@@ -1,15 +1,18 @@
 """Bytes to lines: compression, encoding and line ends."""
 
 import codecs
-import gzip
+import io
 import re
+import zipfile
 import zlib
 from pathlib import Path
+from typing import IO
 
-from ..._errors import InputError
+from ..._errors import InputError, listing
 from ..._notices import note, warn
 from ...backends.resources import available_memory, format_size
 from ..base import require_file
+from ..streams import opened
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,28 +25,66 @@ _MARKS = (
 MEMORY_PER_BYTE, MEMORY_PER_CELL = 12, 90
 
 
-def read_bytes(path: Path, memory: int | None = None) -> bytes:
-    """The file's content, unpacked if it is gzip, unless it is too large to parse."""
+def read_bytes(path: Path, memory: int | None = None, member: str | None = None) -> bytes:
+    """The file's content, unpacked if it is compressed, unless it is too large to parse."""
     most = available_memory(memory) // MEMORY_PER_BYTE
-    too_large = require_file(path).stat().st_size > most
-    if not too_large:
-        content = path.read_bytes()
-        if content[:2] != b"\x1f\x8b":
+    if require_file(path).stat().st_size <= most:
+        with opened(path) as file:
+            content = _at_most(file, most)
+        if content.startswith(b"PK\x03\x04") and len(content) <= most:
+            content = _unzipped(path, content, member, most)
+        if len(content) <= most:
             return content
-        pieces, size = [], 0
-        try:
-            with gzip.open(path) as file:
-                while size <= most and (piece := file.read(1 << 24)):
-                    pieces.append(piece)
-                    size += len(piece)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{path} is a damaged gzip file ({error}). Copy it again.") from error
-        if size <= most:
-            return b"".join(pieces)
     raise InputError(
         f"{path} holds more than {format_size(most)} of text, the most that the free memory can "
         "parse. Free some memory or raise --memory, or leave out columns that you do not need."
     )
+
+
+def _at_most(file: IO[bytes], most: int) -> bytes:
+    pieces, size = [], 0
+    while size <= most and (piece := file.read(1 << 24)):
+        pieces.append(piece)
+        size += len(piece)
+    return b"".join(pieces)
+
+
+def _unzipped(path: Path, content: bytes, member: str | None, most: int) -> bytes:
+    """A spreadsheet is a zip too, and stays as it is."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            names = [
+                name for name in archive.namelist() if not re.search(r"/$|__MACOSX|(^|/)\.", name)
+            ]
+            if {"[Content_Types].xml", "mimetype"} & set(names):
+                return content
+            tables = [
+                name
+                for name in names
+                if not re.search(r"(?i)readme|licen[cs]e|\.(pdf|md|docx?)$", name)
+            ]
+            chosen = (
+                [name for name in names if member in (name, Path(name).name)] if member else tables
+            )
+            if len(chosen) != 1:
+                raise InputError(
+                    f"{path} holds {listing(names)}. Name one table with --option "
+                    "NAME.member=FILE, or unpack it."
+                )
+            with archive.open(chosen[0]) as file:
+                return _at_most(file, most)
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        NotImplementedError,
+        OSError,
+    ) as error:
+        raise InputError(
+            f"{path} is a truncated, damaged or locked zip file or spreadsheet ({error}). Copy it "
+            "again."
+        ) from error
 
 
 def require_room_for_cells(path: Path, cells: int, memory: int | None) -> None:
