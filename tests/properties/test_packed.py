@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sbr_toolkit.backends.design import Columns, ignore_progress
 from sbr_toolkit.backends.numpy_backend import NumpyBackend
-from sbr_toolkit.backends.packed import forms, gram
+from sbr_toolkit.backends.packed import forms, gram, weights
 from sbr_toolkit.backends.packed.calls import PackedCalls
 from tests.support.direct import assert_close
 from tests.support.files import bed_bytes, random_counts
@@ -74,6 +74,21 @@ def test_small_integers_never_overflow(count, monkeypatch):
     counts, ones = np.full((5, 70_000), count), np.ones(70_000)
     counts[0], counts[1] = 2 - count, np.nan
     check(counts, np.arange(5), Columns(np.arange(70_000), ones / 4, ones / 4, ones), compiled())
+
+
+@pytest.mark.parametrize("classes", [3000, 10**6])
+def test_weights_that_few_variants_share_are_split_to_float32_precision(classes):
+    rng, p = np.random.default_rng(0), 40_000
+    counts = random_counts(rng, 70, p, 0.03)
+    mean, scale = np.nanmean(counts, axis=0), rng.choice(rng.uniform(0.15, 0.7, classes), p)
+    passes, totals, left = weights.lay_out(scale**-2.0)
+    assert len(passes) > 1 and len(left) < p / 10
+    added = sum(np.bincount(own.variants, own.weights * own.real, p) for own in passes)
+    np.testing.assert_allclose(np.delete(added, left), np.delete(totals, left), rtol=1e-14)
+    columns, steps = Columns(np.arange(p), mean, mean, scale), []
+    design, x = packed_and_plain(counts, np.arange(70), columns, compiled())
+    assert_close(design.gram(steps.append), x @ x.T, 2.0**-25)
+    assert sum(steps) == p
 
 
 def test_quadratic_forms_for_every_n_modulo_64(monkeypatch):

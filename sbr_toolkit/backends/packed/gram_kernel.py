@@ -6,7 +6,19 @@ Arrays are laid out in tiles of 64 subjects, so that one vector holds one tile's
 import numpy as np
 
 from .compiling import compiled
-from .lanes import LANES, add, add_scaled, add_signs, add_transposed, load, store, subtract, zeros
+from .lanes import (
+    LANES,
+    add,
+    add_floats,
+    add_scaled,
+    add_signs,
+    add_transposed,
+    load,
+    store,
+    subtract,
+    zeros,
+    zeros_as,
+)
 
 #: Variants that share one table, and the genotype patterns that they can form.
 GROUP, PATTERNS = 4, 81
@@ -105,11 +117,15 @@ def add_corrections(
     weights: np.ndarray,
     fills: np.ndarray,
     centers: np.ndarray,
+    factors: np.ndarray,
     gaps: np.ndarray,
     gap_ends: np.ndarray,
     half: np.ndarray,
 ) -> None:
-    """Add the terms of the missing calls, and in row n the term of the centring."""
+    """Add the terms of the missing calls, and in row n the term of the centring.
+
+    `factors` are weights × fills, in the precision that the missing calls are summed in.
+    """
     slots, stride, n = len(weights), signs.shape[1], half.shape[1] - 1
     starts = np.zeros(n + 2, np.int64)
     for gap in range(gap_ends[slots]):
@@ -117,39 +133,48 @@ def add_corrections(
     for subject in range(n):
         starts[subject + 2] += starts[subject + 1]
     by_subject = np.empty(gap_ends[slots], np.uint16)
-    halves = np.empty(slots)
+    row = np.zeros(LANES * len(signs))
     for slot in range(slots):
-        factor = weights[slot] * fills[slot]
-        halves[slot] = factor / 2
+        term = weights[slot] * fills[slot] * centers[slot]
         for gap in range(gap_ends[slot], gap_ends[slot + 1]):
             subject = gaps[gap]
             by_subject[starts[subject + 1]] = slot
             starts[subject + 1] += 1
-            half[subject // LANES, n, subject % LANES] += factor * centers[slot]
+            row[subject] += term
     for tile in range(len(signs)):
         total = zeros()
         for slot in range(slots):
             step = load(signs, LANES * (tile * stride + slot))
             total = add_signs(total, weights[slot] * centers[slot] / 2, step)
         place = LANES * (tile * (n + 1) + n)
-        store(half, place, add_transposed(load(half, place), total))
+        store(
+            half,
+            place,
+            add_transposed(add_floats(load(half, place), load(row, LANES * tile)), total),
+        )
         for subject in range(n):
             if starts[subject] < starts[subject + 1]:
-                total = zeros()
+                sums = zeros_as(factors)
                 for gap in range(starts[subject], starts[subject + 1]):
                     slot = by_subject[np.uint64(gap)]
-                    total = add_signs(
-                        total, halves[slot], load(signs, LANES * (tile * stride + slot))
-                    )
+                    step = load(signs, LANES * (tile * stride + slot))
+                    sums = add_scaled(sums, factors[slot], step)
                 place = LANES * (tile * (n + 1) + subject)
-                store(half, place, add_transposed(load(half, place), total))
-    # Pairs of missing calls, a subject at a time so that its row stays in the cache.
+                store(half, place, add_floats(load(half, place), sums))
+    # Pairs of missing calls, gathered a subject at a time in a row that stays in the cache.
+    row[:] = 0
     for subject in range(n):
+        if starts[subject] == starts[subject + 1]:
+            continue
         for gap in range(starts[subject], starts[subject + 1]):
-            slot = by_subject[gap]
-            term = 2 * halves[slot] * fills[slot]
+            slot = by_subject[np.uint64(gap)]
+            term = weights[slot] * fills[slot] ** 2
             other = np.uint64(gap_ends[slot])
             while gaps[other] != subject:
-                half[gaps[other] // LANES, subject, gaps[other] % LANES] += term
+                row[gaps[other]] += term
                 other += np.uint64(1)
-            half[subject // LANES, subject, subject % LANES] += term / 2
+            row[np.uint64(subject)] += term / 2
+        for tile in range(subject // LANES + 1):
+            place = LANES * (tile * (n + 1) + subject)
+            store(half, place, add_floats(load(half, place), load(row, LANES * tile)))
+            store(row, LANES * tile, zeros())

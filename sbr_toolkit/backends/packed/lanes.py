@@ -93,7 +93,7 @@ def add_scaled(typing: Any, floats: Any, weight: Any, integers: Any) -> Lowering
         total, factor, small = arguments
         return _multiply_add(builder, total, factor, builder.sitofp(small, total.type))
 
-    return floats(floats, types.float64, integers), lower
+    return floats(floats, floats.element, integers), lower
 
 
 @intrinsic
@@ -123,6 +123,25 @@ def add_transposed(typing: Any, floats: Any, other: Any) -> Lowering:
         return builder.fadd(arguments[0], _shuffle(builder, arguments[1], _TRANSPOSED))
 
     return floats(floats, other), lower
+
+
+@intrinsic
+def add_floats(typing: Any, doubles: Any, other: Any) -> Lowering:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total, more = arguments
+        return builder.fadd(
+            total, more if more.type == total.type else builder.fpext(more, total.type)
+        )
+
+    return doubles(doubles, other), lower
+
+
+@intrinsic
+def zeros_as(typing: Any, array: Any) -> Lowering:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return ir.Constant(context.get_value_type(signature.return_type), None)
+
+    return _Vector(array.dtype)(array), lower
 
 
 @intrinsic
