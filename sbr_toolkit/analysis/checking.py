@@ -19,7 +19,7 @@ def check(job: Job) -> Check:
         cohort = job.cohort(Roles("sought", family=plan.family))
         train, matrices = (
             cohort.train,
-            matrices_needed(len(cohort.sources), plan, len(cohort.outcomes) > 1),
+            matrices_needed(cohort, plan, len(cohort.outcomes) > 1),
         )
         singles = [cohort.of(outcome) for outcome in cohort.outcomes]
         for own in singles:

@@ -33,7 +33,7 @@ def evaluate_each(job: Job, splitting: Splitting) -> Iterator[tuple[Evaluation, 
             )
             for own in map(cohort.of, cohort.outcomes)
         ]
-        require_memory(len(cohort.train), matrices_needed(len(cohort.sources), plan, True), backend)
+        require_memory(len(cohort.train), matrices_needed(cohort, plan, True), backend)
         bench, singles = prepare_outcomes(cohort, plan, backend)
         for (own, covariates), design in zip(singles, designs, strict=True):
             with job.about(own, several) as record:

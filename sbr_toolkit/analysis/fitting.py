@@ -43,9 +43,7 @@ def fit_each(job: Job, roles: Roles) -> Iterator[tuple[Results, bool]]:
         if plan.intervals == "posterior" and not len(cohort.test):
             warn("--intervals posterior has no effect, since no subject is held out. Add --train.")
         several = len(cohort.outcomes) > 1 or job.request.all_outcomes
-        require_memory(
-            len(cohort.train), matrices_needed(len(cohort.sources), plan, several), backend
-        )
+        require_memory(len(cohort.train), matrices_needed(cohort, plan, several), backend)
         bench, singles = prepare_outcomes(cohort, plan, backend)
         for own, covariates in singles:
             with job.about(own, several) as record:

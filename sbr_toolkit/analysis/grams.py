@@ -15,18 +15,24 @@ from ..cohort.account import account
 from ..cohort.assembly import Cohort
 from ..cohort.filters import Preparation
 from ..cohort.prepare import Prepared, load, prepare
-from ..core.regression import Kernel, is_narrow
+from ..core.regression import LARGE, Kernel, is_narrow
 from .plan import Plan
 
 # A mean, a scale, a norm, a coefficient and their temporaries, beside the variant table.
 _BYTES_PER_VARIANT = 120
 
 
-def matrices_needed(n_sources: int, plan: Plan, splits: bool = False) -> int:
-    """Each Gram and its projection, and the workspace of a factorisation."""
-    terms = n_sources * (1 + ("skew" in plan.adapt) + ("nonlinear" in plan.adapt))
-    copies = 2 + 3 * (splits or bool(plan.adapt)) + 3 * (plan.family.latent_noise is not None)
-    return copies * terms + 8
+def matrices_needed(cohort: Cohort, plan: Plan, splits: bool = False) -> int:
+    """Each Gram and its copies, and the workspace of a factorisation."""
+    n, sources = len(cohort.train), len(cohort.sources)
+    forms = 1 + ("skew" in plan.adapt) + ("nonlinear" in plan.adapt)
+    copies = 1 + 3 * (splits or bool(plan.adapt)) + 3 * (plan.family.latent_noise is not None)
+    if n <= LARGE:
+        return (copies + 1) * forms * sources + 8
+    # An image's width is not known yet, and a column of text may become several.
+    widths = [sum(part.source.shape[1] for part in own) for own in cohort.sources.values()]
+    narrow = sum(width > 0 and is_narrow(4 * width, n) for width in widths)
+    return copies * max(forms * sources - narrow, 1) + 5
 
 
 def require_memory(n: int, matrices: int, backend: Backend) -> None:

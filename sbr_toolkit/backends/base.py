@@ -3,7 +3,7 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -26,6 +26,16 @@ def _thread_pools(modules_loaded: int) -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def scipy_threads(count: int) -> AbstractContextManager[Any]:
+    """SciPy's wheels bring a second BLAS, whose idle threads spin on the cores that NumPy's need.
+
+    It therefore gets threads only for long calls.
+    """
+    pools = _thread_pools(len(sys.modules))
+    scipys = [pool["filepath"] for pool in pools.info() if "scipy.libs" in pool["filepath"]]
+    return pools.select(filepath=scipys).limit(limits=count)
 
 
 class Backend(Part, ABC):
@@ -60,6 +70,14 @@ class Backend(Part, ABC):
     def solve_triangular(self, lower: Array, right: Array, transpose: bool = False) -> Array:
         """Solve L x = right, or Lᵀ x = right."""
 
+    def cholesky_in_place(self, matrix: Array) -> Array:
+        """The lower factor of a large matrix, which it may overwrite."""
+        return self.cholesky(matrix)
+
+    def inverse_gram(self, whitener: Array) -> Array:
+        """Rᵀ R, for a large lower-triangular R."""
+        return self.gram(whitener.T)
+
     def asarray(self, values: Any, dtype: Any = np.float64) -> Array:
         return self.xp.asarray(values, dtype=dtype)
 
@@ -83,6 +101,11 @@ class Backend(Part, ABC):
         """Eigenvalues and eigenvectors of a symmetric matrix. May overwrite the matrix."""
         return self.xp.linalg.eigh(matrix)
 
+    def rough_eigh(self, matrix: Array) -> tuple[Array, Array]:
+        """The same of a float32 matrix, as doubles that are right to float32 precision."""
+        values, vectors = self.eigh(matrix)
+        return self.asarray(values), self.asarray(vectors)
+
     def packed_design(self, calls: PackedCalls, rows: np.ndarray, columns: Columns) -> PackedDesign:
         """The design that suits this backend, for genotypes packed four to a byte."""
         return PackedDesign(calls, rows, columns, self)
@@ -105,11 +128,7 @@ class Backend(Part, ABC):
         # Once glibc has freed a block this large, it reuses smaller ones. Otherwise it returns each
         # n × n temporary to the system, and tuning spends a third of its time on page faults.
         np.empty(_LARGEST_REUSED, np.uint8)
-        # SciPy's wheels bring a second BLAS. It gets only light work, and its idle threads would
-        # spin on the cores that NumPy's need.
-        pools = _thread_pools(len(sys.modules))
-        scipys = [pool["filepath"] for pool in pools.info() if "scipy.libs" in pool["filepath"]]
-        with pools.limit(limits=self.threads), pools.select(filepath=scipys).limit(limits=1):
+        with _thread_pools(len(sys.modules)).limit(limits=self.threads), scipy_threads(1):
             yield
 
     def portable(self, thing: Any) -> Any:

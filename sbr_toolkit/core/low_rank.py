@@ -10,13 +10,35 @@ from functools import cached_property
 
 import numpy as np
 
+from .._notices import progress
 from ..backends.base import Array
 from .regression import Regression, is_narrow
+
+#: Beyond this norm, in a source's units, float32 would blur the small eigenvalues.
+_LARGEST_NORM = 1000
 
 
 def suits(regression: Regression) -> bool:
     widths = [k.columns.shape[1] for k in regression.kernels if k.columns is not None]
     return len(regression.kernels) - len(widths) <= 1 and is_narrow(sum(widths), regression.n)
+
+
+def _decomposed(regression: Regression, wide: int) -> tuple[tuple[Array, Array], bool]:
+    """The eigenvalues and vectors of a projected Gram, and whether they came from float32."""
+    backend, gram, n = regression.backend, regression.kernels[wide].gram, regression.n
+    if not regression.is_large:
+        return backend.eigh(regression.projection.both_sides(gram)), False
+    unit, squares = float(regression.units[wide]), 0.0
+    with progress(f"Tuning: decomposing the Gram matrix of {n:,} subjects"):
+        single = backend.xp.zeros((n, n), np.float32)
+        for band, rows in regression.projection.bands(gram):
+            rows /= unit
+            single[band], squares = rows, squares + float((rows**2).sum())
+        if squares > _LARGEST_NORM**2:
+            del single
+            return backend.eigh(regression.projection.both_sides(gram)), False
+        values, vectors = backend.rough_eigh(single)
+    return (values * unit, vectors), True
 
 
 class LowRankAlgebra:
@@ -28,12 +50,15 @@ class LowRankAlgebra:
         )
         self.eigenvalues = xp.zeros(regression.n)
         self.vectors: Array = None
+        self.is_rough = False
         self._rotated: tuple[Regression, Array] | None = None
         if self.wide is not None:
             kernel = regression.kernels[self.wide]
             if kernel.eigen is None or not np.array_equal(kernel.eigen_of, regression.unpenalised):  # type: ignore[arg-type]
-                kernel.eigen = backend.eigh(project.both_sides(kernel.gram))
+                kernel.eigen = None
+                kernel.eigen, kernel.is_rough = _decomposed(regression, self.wide)
                 kernel.eigen_of = regression.unpenalised
+            self.is_rough = kernel.is_rough
             self.eigenvalues, self.vectors = xp.maximum(kernel.eigen[0], 0), kernel.eigen[1]
         blocks, owners = [project.basis], [-1] * project.basis.shape[1]
         for k, kernel in enumerate(regression.kernels):
@@ -61,7 +86,13 @@ class LowRankAlgebra:
 
     def restore_diagonal(self, diagonal: Array) -> Array:
         """The diagonal of V diag(d) Vᵀ."""
-        return diagonal if self.vectors is None else self._squared_vectors @ diagonal
+        if self.vectors is None:
+            return diagonal
+        if self.regression.is_large:
+            return self.regression.backend.xp.einsum(
+                "ij,ij,j->i", self.vectors, self.vectors, diagonal
+            )
+        return self._squared_vectors @ diagonal
 
     def by_source(self, narrow: Array, wide: float) -> np.ndarray:
         """Add up a value for each column of W by its source, beside the wide source's own."""
@@ -97,6 +128,12 @@ class LowRankPoint:
             self.log_determinant += 2 * float(xp.log(lower.diagonal()).sum())
             self.log_determinant -= float(np.log(levels[levels > 0]).sum())
         self.rotated_weights = self._solve(algebra.rotated_residual())
+
+    @property
+    def fit(self) -> float:
+        if self.algebra.regression.is_large:  # which spares a pass over V
+            return float(self.algebra.rotated_residual() @ self.rotated_weights)
+        return float(self.algebra.regression.residual @ self.dual_weights)
 
     def _solve(self, rotated: Array) -> Array:
         return (self.damping * rotated.T).T - self.factor @ (self.factor.T @ rotated)

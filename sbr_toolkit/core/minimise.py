@@ -1,10 +1,12 @@
 """Minimising a smooth function of a few log λ that is flat far out and may have several minima."""
 
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 import numpy as np
 
+from .._notices import progress
 from .scoring import Landscape, Minimum, score
 
 #: Offsets from the middle of the bounds at which each source is tried alone.
@@ -62,6 +64,21 @@ def descend(landscape: Landscape, start: np.ndarray, bounds: np.ndarray) -> np.n
         return gain < _LITTLE_GAIN
 
     return score(landscape, start, bounds, settled)[0].t
+
+
+def announced(landscape: Landscape) -> Landscape:
+    """The same, showing each step, for where one takes seconds or minutes."""
+    steps, function = count(1), landscape.with_gradient
+
+    def with_gradient(t: np.ndarray) -> tuple[float, np.ndarray]:
+        assert function
+        levels = ", ".join(f"{level:.3g}" for level in np.exp(t))
+        with progress(f"Tuning, step {next(steps)}: λ = {levels}"):
+            return function(t)
+
+    return Landscape(
+        landscape.value, function and with_gradient, landscape.curvature, landscape.floor
+    )
 
 
 def _with(t: np.ndarray, place: int, value: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from .._notices import progress
 from ..backends.base import Array
 from ..backends.composite import StackedDesign
 from ..backends.design import Design
-from .dense import DenseAlgebra, DensePoint
+from .dense import DensePoint, dense_algebra
 from .tuning import TuningProblem
 
 
@@ -29,7 +29,7 @@ class Posterior:
         regression = self.regression = problem.regression
         self.backend, self.shrinkage, self.dof = regression.backend, shrinkage, regression.dof
         self.design = StackedDesign(designs, regression.n, self.backend)
-        self.norms, self._point = norms, problem.at(np.log(shrinkage))
+        self.norms, self._point = norms, problem.exact(shrinkage)
         self.dual_weights = self._point.dual_weights
         #: q = yᵀ P y.
         self.quadratic = problem.quadratic(self._point)
@@ -72,7 +72,7 @@ class Posterior:
         dense = (
             point
             if isinstance(point, DensePoint)
-            else DenseAlgebra(self.regression).at(self.shrinkage)
+            else dense_algebra(self.regression).at(self.shrinkage)
         )
         return dense.whitener
 

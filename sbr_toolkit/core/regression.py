@@ -1,7 +1,7 @@
 """The data of one fit, reduced to what the n × n algebra needs."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Protocol
 
@@ -9,6 +9,11 @@ import numpy as np
 
 from .._errors import InputError
 from ..backends.base import Array, Backend
+from ..backends.threads import spans
+
+#: Above this many subjects, time and memory go to the n × n matrices, and are spared.
+LARGE = 2500
+BAND = 256
 
 
 class Projection:
@@ -34,6 +39,15 @@ class Projection:
     def both_sides(self, gram: Array) -> Array:
         return self(self(gram).T)
 
+    def bands(self, gram: Array) -> Iterator[tuple[slice, Array]]:
+        """C G C, some rows at a time. The caller may overwrite those rows of G."""
+        moved = gram @ self.basis
+        moved -= self.basis @ (self.basis.T @ moved) / 2
+        for band in spans(len(gram), BAND):
+            rows = gram[band] - moved[band] @ self.basis.T
+            rows -= self.basis[band] @ moved.T
+            yield band, rows
+
 
 class Kernel:
     """A source's Gram matrix. A narrow source gives its columns instead."""
@@ -43,6 +57,7 @@ class Kernel:
         #: Kept here, with the Z that it is for, so that several fits share the work.
         self.eigen: tuple[Array, Array] | None = None
         self.eigen_of: np.ndarray | None = None
+        self.is_rough = False
 
     @property
     def gram(self) -> Array:
@@ -67,7 +82,7 @@ class Kernel:
     def subjects(self, rows: Array) -> "Kernel":
         if self._gram is None:
             return Kernel(self.backend, columns=self.columns[rows])
-        return Kernel(self.backend, self._gram[rows][:, rows])
+        return Kernel(self.backend, self._gram[rows[:, None], rows])
 
 
 def is_narrow(n_features: int, n_subjects: int) -> bool:
@@ -83,6 +98,10 @@ class Point(Protocol):
     @property
     def dual_weights(self) -> Array:
         """w = P y."""
+
+    @property
+    def fit(self) -> float:
+        """yᵀ P y."""
 
     @property
     def precision_diagonal(self) -> Array: ...
@@ -125,6 +144,21 @@ class Regression:
         #: s: the outcome's spread around the covariates, or 1 in the paper's literal form.
         self.outcome_scale = (
             size / self.dof**0.5 if unpenalised.shape[1] and not known_noise else 1.0
+        )
+
+    @property
+    def is_large(self) -> bool:
+        return self.n > LARGE
+
+    def subsample(self) -> "Regression":
+        """Few enough subjects for a quick search. A feature's λ does not depend on how many."""
+        rows = np.linspace(0, self.n - 1, LARGE // 2).astype(np.int64)
+        there = self.backend.asarray(rows, np.int64)
+        kernels = {
+            name: k.subjects(there) for name, k in zip(self.names, self.kernels, strict=True)
+        }
+        return Regression(
+            self.outcome[rows], self.unpenalised[rows], kernels, self.backend, self.known_noise
         )
 
     def with_outcome(

@@ -103,7 +103,7 @@ class Solution:
     @cached_property
     def dual(self) -> Array:
         """a, such that a source's part of the predictor is G a/λ."""
-        weights = self.problem.at(np.log(self.shrinkage)).dual_weights
+        weights = self.problem.exact(self.shrinkage).dual_weights
         return weights if self.roots is None else weights * self.task.backend.asarray(self.roots)
 
     def _less(self, residuals: np.ndarray) -> np.ndarray:
@@ -112,14 +112,14 @@ class Solution:
 
     @cached_property
     def linear(self) -> np.ndarray:
-        return self._less(self.problem.dual_weights(np.log(self.shrinkage)))
+        return self._less(
+            self.task.backend.to_host(self.problem.exact(self.shrinkage).dual_weights)
+        )
 
     def left_out(self) -> np.ndarray:
         """Each subject's predictor from the others: exact if Gaussian, else by a Newton step."""
         problem = self.problem
-        errors = self.task.backend.to_host(
-            problem.leave_one_out(problem.at(np.log(self.shrinkage)))[0]
-        )
+        errors = self.task.backend.to_host(problem.leave_one_out(problem.exact(self.shrinkage))[0])
         return self._less(np.where(problem.regression.projection.predictable, errors, np.nan))
 
 

@@ -10,8 +10,10 @@ import numpy as np
 from .._errors import InputError
 from ..backends.base import Array
 from . import low_rank
-from .dense import DenseAlgebra
-from .minimise import descend, search
+from .curvature import average_information, gauss_newton
+from .dense import DenseAlgebra, dense_algebra
+from .minimise import announced, descend, search
+from .refining import exact_point
 from .regression import Point, Regression
 from .scoring import Curvature, Landscape
 
@@ -33,10 +35,11 @@ class TuningProblem:
         """`near` is a t from a problem much like this one. Searches then only descend from it."""
         self._near = near
         self.regression, self.fixed = regression, dict(fixed or {})
-        self._algebra = (low_rank.LowRankAlgebra if low_rank.suits(regression) else DenseAlgebra)(
+        self._algebra = (low_rank.LowRankAlgebra if low_rank.suits(regression) else dense_algebra)(
             regression
         )
         self._latest: tuple[bytes, Point] | None = None
+        self._exact: Point | None = None
         self._expected: tuple[weakref.ref[Point], float] | None = None
         self._minima: dict[tuple[str, bool], np.ndarray] = {}
         #: The objective that was minimised last, for the report to draw.
@@ -70,7 +73,7 @@ class TuningProblem:
         other.regression = self.regression.with_outcome(outcome, uncertainty)
         other._algebra = copy.copy(self._algebra)
         other._algebra.regression = other.regression
-        other._latest, other._minima, other._near = None, {}, near
+        other._latest, other._exact, other._minima, other._near = None, None, {}, near
         return other
 
     def dual_weights(self, t: np.ndarray) -> np.ndarray:
@@ -133,11 +136,21 @@ class TuningProblem:
         for name, level in fixed.items():
             bounds[self.names.index(name)] = np.log(level)
         self.last_objective = landscape.value
+        dense = isinstance(self._algebra, DenseAlgebra)
+        if self.regression.is_large and (dense or (starts and landscape.curvature)):
+            starts = starts or [self._start(fixed)]
+            return np.exp(descend(announced(landscape), starts[0], bounds))
         if self._near is not None:
             return np.exp(descend(landscape, starts[0] if starts else self._near, bounds))
         # Where every step is a large factorisation, the second start is only probed.
-        costly = isinstance(self._algebra, DenseAlgebra) and self.n_subjects > _MANY_SUBJECTS
+        costly = dense and self.n_subjects > _MANY_SUBJECTS
         return np.exp(search(landscape, bounds, starts, descents=1 if costly else 2))
+
+    def _start(self, fixed: Mapping[str, float]) -> np.ndarray:
+        """Where each step is slow, the search for the right valley is left to a subsample."""
+        if self._near is None and not self._minima:
+            return np.log(TuningProblem(self.regression.subsample(), fixed).estimate("ml"))
+        return np.log([*self._minima.values()][-1]) if self._near is None else self._near
 
     def estimate(self, name: str, free: bool = False) -> np.ndarray:
         """The `ml` or `cv` estimate, found once. With `free`, fixed λ are ignored."""
@@ -147,14 +160,17 @@ class TuningProblem:
             "cv": Landscape(self._cv_value, self.cv, self._cv_curvature),
         }[name]
         if key not in self._minima:
-            self._minima[key] = self._minimize(landscape, {} if free else self.fixed)
+            # With many subjects the two lie in one valley, and `ml` is far cheaper to search.
+            follows = name == "cv" and self.regression.is_large and self._near is None
+            starts = [np.log(self.estimate("ml", free))] if follows else None
+            self._minima[key] = self._minimize(landscape, {} if free else self.fixed, starts)
         self.last_objective = landscape.value
         return self._minima[key]
 
     def at(self, t: np.ndarray) -> Point:
         t = np.asarray(t, float)
         if self._latest is None or self._latest[0] != t.tobytes():
-            self._latest = None  # free its matrices first
+            self._latest = self._exact = None  # free their matrices first
             try:
                 point: Point = self._algebra.at(np.exp(t))
             except np.linalg.LinAlgError as error:
@@ -167,8 +183,14 @@ class TuningProblem:
             self._latest = t.tobytes(), point
         return self._latest[1]
 
+    def exact(self, shrinkage: np.ndarray) -> Point:
+        """The point that results come from."""
+        point = self.at(np.log(shrinkage))
+        self._exact = self._exact or exact_point(point)
+        return self._exact
+
     def quadratic(self, point: Point) -> float:
-        value = float(self.regression.residual @ point.dual_weights)
+        value = point.fit
         if self.regression.uncertainty:
             if self._expected is None or self._expected[0]() is not point:
                 factor, rest = self.regression.uncertainty
@@ -204,32 +226,13 @@ class TuningProblem:
         errors, _ = self.leave_one_out(self.at(t))
         return self.dof / 2 * float(np.log(float(errors @ errors)))
 
-    def _responses(self, t: np.ndarray) -> tuple[Array, Array, np.ndarray]:
-        """The noise's and each source's part of the outcome, P times those, and their shares."""
-        regression, point = self.regression, self.at(t)
-        weights = point.dual_weights[:, None]
-        levels = zip(regression.kernels, np.exp(t).tolist(), strict=True)
-        fits = [kernel.times(weights) / level for kernel, level in levels]
-        parts = regression.projection(regression.backend.xp.hstack([weights, *fits]))
-        shares = regression.backend.to_host(point.dual_weights @ parts) / self.quadratic(point)
-        return parts, point.solve(parts), shares
-
     def ml_curvature(self, t: np.ndarray) -> Curvature:
         """Gilmour, Thompson and Cullis's average information, with σ² profiled out."""
-        parts, responses, shares = self._responses(t)
-        products = self.regression.backend.to_host(parts.T @ responses)
-        if self.regression.known_noise:
-            # The sources move against a noise that stays where it is.
-            against = np.hstack([-np.ones((len(t), 1)), np.eye(len(t))])
-            return Curvature(against.T @ products[1:, 1:] @ against / 2, np.eye(len(t) + 1)[0])
-        matrix = products / self.quadratic(self.at(t)) - np.outer(shares, shares)
-        return Curvature(self.dof / 2 * matrix, shares)
+        point = self.at(t)
+        return average_information(self.regression, point, t, self.quadratic(point))
 
     def _cv_curvature(self, t: np.ndarray) -> Curvature:
-        """Gauss and Newton's estimate, as if all the P_ii moved in proportion."""
-        _, responses, shares = self._responses(t)
-        errors, diagonal = self.leave_one_out(self.at(t))
-        total, moves = errors @ errors, responses * (self._predictable / diagonal)[:, None]
-        moves -= errors[:, None] * (errors @ moves / total)
-        matrix = self.regression.backend.to_host(moves.T @ moves / total)
-        return Curvature(self.dof * matrix, shares)
+        point = self.at(t)
+        errors, diagonal = self.leave_one_out(point)
+        weights = self._predictable / diagonal
+        return gauss_newton(self.regression, point, t, self.quadratic(point), errors, weights)
