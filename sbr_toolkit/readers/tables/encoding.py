@@ -7,10 +7,14 @@ from ..._errors import InputError, counted, listing
 from ..._notices import warn
 from ...backends.resources import available_memory, format_size
 from ...sources.arrays import read_array_block
-from ...sources.base import Source
-from ...sources.features import indicator_names
+from ...sources.base import Request, Source
+from ...sources.features import FeatureSet, indicator_names
 from . import kinds
+from .suspects import warn_of_near_levels
 from .table import Table, key_of
+
+#: The name of each column that gives features, and the levels of those that hold text.
+Columns = tuple[dict[int, str], dict[int, list[str]]]
 
 
 class _Encoded(Source):
@@ -35,6 +39,49 @@ class _Encoded(Source):
         block = self._numbers[np.ix_(rows, np.maximum(places, 0))]
         block[:, places < 0] = self._indicators[np.ix_(rows, -1 - places[places < 0])]
         return block
+
+
+def training_columns(
+    table: Table,
+    columns: list[int],
+    column_kinds: dict[int, str],
+    categorical: set[int],
+    request: Request,
+    owner: str,
+) -> Columns:
+    assert request.training_rows is not None
+    levels, left_out = {}, {}
+    for column, kind in sorted(column_kinds.items()):
+        if kind != kinds.LEVELS:
+            left_out[column] = f"{table.names[column]} ({kind})"
+            continue
+        levels[column] = table.levels(column, request.training_rows)
+        if column not in categorical:
+            kinds.warn_of_numbers_among_levels(table, column, request.rows)
+            warn_of_near_levels(table, column, request.rows)
+    if left_out:
+        warn(
+            f"{table.label}: left out {listing(left_out.values(), 12)}. --categorical "
+            f"keeps a column as levels, --option {owner}.numeric=COLUMN keeps it "
+            "as numbers, and --drop leaves it out without this warning."
+        )
+    return {j: table.names[j] for j in columns if j not in left_out}, levels
+
+
+def columns_like(known: FeatureSet, table: Table, columns: list[int]) -> Columns:
+    """Read each column as the model did, whatever it looks like in this cohort."""
+    names, levels = {}, {}
+    wanted, available = dict.fromkeys([*known.levels, *known.names]), set(columns)
+    for name in wanted:
+        column = table.find(name)
+        # A column that differs only in case may be another of the model's features.
+        if column in available and (
+            table.names[column] == name or table.names[column] not in wanted
+        ):
+            names[column] = name
+            if name in known.levels:
+                levels[column] = known.levels[name]
+    return dict(sorted(names.items())), levels
 
 
 def encode(

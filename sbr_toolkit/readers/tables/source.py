@@ -7,20 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from ..._errors import InputError, listing
-from ..._notices import note, recording, warn
+from ..._notices import note, recording
 from ..._settings import Settings
 from ...backends.numpy_backend import NumpyBackend
 from ...sources.base import Request, Source
-from ...sources.features import FeatureSet
 from ...sources.keys import Key, Standing
 from ...sources.kinds import GENOTYPES, NUMBERS, FeatureKind
 from . import kinds, merging
 from .bookkeeping import is_bookkeeping
 from .conditions import Condition, parse_conditions, rows_meeting
-from .encoding import encode
+from .encoding import columns_like, encode, training_columns
 from .identity import candidate_keys, key_of_column
 from .markers import holds_letters, letter_genotypes
-from .suspects import warn_of_near_levels, warn_of_square
+from .suspects import warn_of_square
 from .table import Table
 
 
@@ -211,62 +210,17 @@ class TableSource(Source):
                 "them levels."
             )
             return letter_genotypes(self.table, self._markers(), self.ids)
+        table, owner = self.table, self.settings.owner
         if request.known is not None:
-            return self._encode_like(request.known, request)
-        assert request.training_rows is not None
-        return self._encode_for_training(
-            request.rows, request.training_rows, request.backend.memory
-        )
-
-    def _encode_for_training(
-        self, rows: np.ndarray, training: np.ndarray, memory: int | None = None
-    ) -> Source:
-        table, levels, left_out = self.table, {}, {}
-        warn_of_square(table, self.value_columns, self.ids)
-        for column, kind in sorted(self.column_kinds.items()):
-            if kind != kinds.LEVELS:
-                left_out[column] = f"{table.names[column]} ({kind})"
-                continue
-            levels[column] = table.levels(column, training)
-            if column not in self._categorical:
-                kinds.warn_of_numbers_among_levels(table, column, rows)
-                warn_of_near_levels(table, column, rows)
-        if left_out:
-            warn(
-                f"{self.described_as}: left out {listing(left_out.values(), 12)}. --categorical "
-                f"keeps a column as levels, --option {self.settings.owner}.numeric=COLUMN keeps it "
-                "as numbers, and --drop leaves it out without this warning."
+            table = table.without_codes(request.known.missing_codes)
+            names, levels = columns_like(request.known, table, self.value_columns)
+        else:
+            assert request.training_rows is not None
+            warn_of_square(table, self.value_columns, self.ids)
+            names, levels = training_columns(
+                table, self.value_columns, self.column_kinds, self._categorical, request, owner
             )
-        names = {j: table.names[j] for j in self.value_columns if j not in left_out}
-        return self._encode(table, rows, names, levels, memory)
-
-    def _encode_like(self, known: FeatureSet, request: Request) -> Source:
-        """Read each column as the model did, whatever it looks like in this cohort."""
-        table, names, levels = self.table.without_codes(known.missing_codes), {}, {}
-        wanted = dict.fromkeys([*known.levels, *known.names])
-        available = set(self.value_columns)
-        for name in wanted:
-            column = table.find(name)
-            # A column that differs only in case may be another of the model's features.
-            if column in available and (
-                table.names[column] == name or table.names[column] not in wanted
-            ):
-                names[column] = name
-                if name in known.levels:
-                    levels[column] = known.levels[name]
-        return self._encode(
-            table, request.rows, dict(sorted(names.items())), levels, request.backend.memory
-        )
-
-    def _encode(
-        self,
-        table: Table,
-        rows: np.ndarray,
-        names: dict[int, str],
-        levels: dict[int, list[str]],
-        memory: int | None,
-    ) -> Source:
-        source = encode(table, rows, names, levels, self.settings.owner, memory)
+        source = encode(table, request.rows, names, levels, owner, request.backend.memory)
         source.ids = self.ids
         source.described_as, source.codes_for_missing = self.described_as, self.codes_for_missing
         source.text_levels = {names[column]: own for column, own in levels.items()}

@@ -1,8 +1,8 @@
 """Large text tables at the speed of parsing, with subjects in rows or in columns.
 
 The first lines go through the usual sniffing. Of the body, only the cells that are not plain
-numbers are kept as text. Whatever is irregular,
- such as a ragged line or a decimal comma, sends the file back to the cell-by-cell reader.
+numbers are kept as text. Whatever is irregular, such as a ragged line or a decimal comma,
+sends the file back to the cell-by-cell reader.
 """
 
 from itertools import chain
