@@ -18,10 +18,11 @@ def main() -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
         os.environ[variable] = str(options.threads)
 
-    from . import against_libraries, against_plink, scaling
+    from . import against_libraries, against_plink, formats, models, scaling
     from .measuring import Bench
 
-    every = {**against_plink.BENCHMARKS, **against_libraries.BENCHMARKS, **scaling.BENCHMARKS}
+    modules = (against_plink, models, formats, against_libraries, scaling)
+    every = {name: run for module in modules for name, run in module.BENCHMARKS.items()}
     if unknown := set(options.names) - set(every):
         parser.error(f"no benchmark {', '.join(unknown)}; choose from {', '.join(every)}")
     bench = Bench(options.folder.resolve(), options.threads, options.quick, options.public)

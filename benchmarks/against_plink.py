@@ -12,11 +12,12 @@ from .measuring import Bench, Measurement, agreement, measure
 
 HLC = Path("/usr/share/doc/gemma/example/HLC")
 PLINK = "PLINK 2's Gram"
+RELATIONSHIPS = ("--make-rel", "meanimpute", "square", "bin")
 
 
 def plink(bench: Bench, prefix: Path, *flags: object) -> Measurement:
     if prefix not in bench.known:
-        command = ["plink2", "--bfile", prefix, "--make-rel", "meanimpute", "square", "bin", *flags]
+        command = ["plink2", "--bfile", prefix, *RELATIONSHIPS, *flags]
         bench.known[prefix] = measure([*command, "--threads", bench.threads, "--out", prefix])
     return bench.known[prefix]
 
@@ -183,6 +184,23 @@ def case_study(bench: Bench, *flags: object) -> None:
     _whole_run(bench, 759, 7_300_000, ("mri", "clinical"), "--sparsify", "cssbr", *flags)
 
 
+def large_n(bench: Bench) -> None:
+    if not bench.quick and bench.has("plink2"):
+        warm_up(bench)
+        folder = cohorts.cohort(bench.folder, 5000, 100_000, 0.01)
+        compare_grams(bench, "5,000 × 100,000, 1% missing", folder / "cohort")
+        _whole_run(bench, 5000, 100_000, ("clinical",))
+
+
+def largest_n(bench: Bench) -> None:
+    """Alone, since PLINK 2 would take a quarter of an hour."""
+    if not bench.quick:
+        warm_up(bench)
+        folder = cohorts.cohort(bench.folder, 20_000, 100_000, 0.01)
+        ours = run_on(bench, folder, ("mri", "clinical"))
+        bench.row("`run`, 20,000 × 100,000, + 929 + 12 columns", ours, check=steps(bench))
+
+
 BENCHMARKS = {
     "gram": gram,
     "popcount": popcount,
@@ -193,5 +211,6 @@ BENCHMARKS = {
     "case-study": case_study,
     # The worst case for `cssbr`: a source that is switched off weakens the SNPs' penalty.
     "survivors": lambda bench: case_study(bench, "--lambda", "snps=7e6,mri=1e10"),
-    "large-n": lambda bench: _whole_run(bench, 5000, 100_000, ("clinical",)),
+    "large-n": large_n,
+    "largest-n": largest_n,
 }

@@ -10,6 +10,8 @@ from sbr_toolkit.backends.packed.calls import HEADER, pack
 
 # Past this many, variants repeat with their subjects shuffled, which is far quicker to make.
 _FRESH_VARIANTS = 1_000_000
+#: The variants that have a large effect on the trait `planted`.
+PLANTED = range(1500, 40_000, 4000)
 
 
 def write_table(path: Path, values: np.ndarray, ids: list[str] | None = None) -> Path:
@@ -73,6 +75,54 @@ def cohort(root: Path, n: int, p: int, missing: float = 0.0) -> Path:
     (folder / "cohort.fam").write_text(
         "".join(f"s{k} s{k} 0 0 0 {value:.4f}\n" for k, value in enumerate(y))
     )
+    return folder
+
+
+def traits(folder: Path) -> Path:
+    """Outcomes for a cohort: 20 numbers, a diagnosis, a survival time, and ten large effects."""
+    y = np.loadtxt(folder / "cohort.fam", usecols=5)
+    generator, n = np.random.default_rng(1), len(y)
+    packed = np.memmap(folder / "cohort.bed", np.uint8, "r", len(HEADER)).reshape(-1, -(-n // 4))
+    codes = (packed[PLANTED][:, :, None] >> np.arange(0, 8, 2) & 3).reshape(len(PLANTED), -1)
+    counts = np.array([2.0, 0, 1, 0])[codes[:, :n]]
+    death, leaving = generator.exponential(np.exp(-y / 2)), generator.exponential(2, n)
+    columns = {
+        "id": [f"s{k}" for k in range(n)],
+        "case": (y > np.median(y)).astype(int),
+        "time": np.minimum(death, leaving),
+        "event": (death < leaving).astype(int),
+        "planted": y / 2 + (counts / counts.std(axis=1, keepdims=True)).sum(axis=0),
+    }
+    columns |= {f"y{k}": y + generator.normal(size=n) * k / 10 for k in range(20)}
+    pl.DataFrame(columns).write_csv(folder / "traits.csv")
+    return folder / "traits.csv"
+
+
+def methylation(root: Path, n: int, p: int) -> Path:
+    """A folder with y.csv, and one table in both ways: probes.csv and subjects.csv name its rows.
+
+    Values lie between 0 and 1, with four decimals, and one in a thousand is NA.
+    """
+    folder = root / f"methylation-{n}-{p}"
+    if (folder / "y.csv").exists():
+        return folder
+    folder.mkdir(parents=True, exist_ok=True)
+    generator = np.random.default_rng(0)
+    values = generator.integers(0, 3000, (p, n), np.int16)
+    values += generator.integers(0, 7000, (p, 1), np.int16)
+    y = values[:200].sum(axis=0) / 1e4 + generator.normal(size=n)
+    values.ravel()[generator.integers(0, values.size, values.size // 1000)] = 10_000
+    texts = np.array([*(f",0.{k:04}" for k in range(10_000)), ",NA"], "S7")
+    probes, subjects = [f"cg{k:08}" for k in range(p)], [f"s{k}" for k in range(n)]
+    for name, header, labels, rows in (
+        ("probes", ["probe", *subjects], probes, values),
+        ("subjects", ["id", *probes], subjects, values.T),
+    ):
+        with (folder / f"{name}.csv").open("wb") as file:
+            file.write(",".join(header).encode() + b"\n")
+            for label, row in zip(labels, rows, strict=True):
+                file.write(label.encode() + texts[row].tobytes().replace(b"\0", b"") + b"\n")
+    write_table(folder / "y.csv", y[:, None])
     return folder
 
 
