@@ -53,6 +53,7 @@ for _function in (
 def main() -> None:
     exit_soon_after_a_signal()
     explain_bus_errors()
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         app(prog_name="sbr-toolkit")
     finally:

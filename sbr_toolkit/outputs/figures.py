@@ -131,6 +131,8 @@ def tuning_objective(results: Results, source: str) -> Figure:
     axes.plot(np.exp(steps), rise, color=BLUE)
     axes.plot(np.exp(best[place]), 0, "o", color=ORANGE)
     _log_axis(axes)
+    if np.ptp(steps) > 5:
+        axes.minorticks_off()  # they are slow to draw, and two labels fit without them
     top = float(np.clip(rise.max(), 1, 20))
     axes.set(
         xlabel="λ",

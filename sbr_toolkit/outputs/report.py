@@ -1,18 +1,16 @@
 """report.html: one page that needs nothing from outside."""
 
-import io
-import re
-import warnings
 from collections import Counter
+from functools import cache
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup, escape
-from matplotlib import rc_context
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from .._version import __version__
@@ -20,32 +18,13 @@ from ..fitted.results import Evaluation, Results
 from . import answers, effect_figures, figures, scoreboard
 from .outcome_figures import against_observed
 from .summary import summarise
+from .svg import inline
 
 _MOST_INPUTS, _MOST_OUTCOMES = 150, 60
 
 
-def _render(template: str, path: Path, /, **content: Any) -> None:
-    serial = count()
-
-    def inline(figure: Figure, description: str) -> Markup:
-        """matplotlib escapes the text in the SVG. Its ids are made unique within the page."""
-        buffer = io.StringIO()
-        with rc_context(figures.STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
-            figure.savefig(
-                buffer,
-                format="svg",
-                dpi=130,
-                metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
-            )
-        svg, prefix = buffer.getvalue(), f"f{next(serial)}-"
-        svg = re.sub(
-            r"<[^>]+>", lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{prefix}", tag[0]), svg
-        )
-        svg = re.sub(r' xmlns(:\w+)?="http[^"]*"', "", svg[svg.index("<svg") :], count=2)
-        svg = re.sub(r"(<style[^>]*>)\*", r"\1svg *", svg)
-        return Markup(svg.replace("<svg", f'<svg role="img" aria-label="{escape(description)}"', 1))
-
+@cache
+def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("sbr_toolkit.outputs"),
         autoescape=True,
@@ -53,15 +32,25 @@ def _render(template: str, path: Path, /, **content: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+    @pass_context
+    def svg(context: Context, figure: Figure, description: str) -> Markup:
+        return inline(figure, description, f"f{next(context['serial'])}-")
+
     environment.filters.update(
         figure=scoreboard.figure,
         number=scoreboard.plain_number,
-        svg=inline,
+        svg=svg,
         whole="{:,}".format,
         percent=lambda share: "NA" if share is None else f"{share:.1%}",
     )
-    page = environment.get_template(template).render(version=__version__, **content)
-    path.write_text(page, encoding="utf-8", errors="replace")
+    return environment
+
+
+def _render(template: str, path: Path, /, **content: Any) -> None:
+    page = _environment().get_template(template)
+    text = page.render(version=__version__, serial=count(), **content)
+    path.write_text(text, encoding="utf-8", errors="replace")
 
 
 def _render_fit(template: str, path: Path, results: Results, **content: Any) -> None:
