@@ -3,8 +3,10 @@
 import numpy as np
 
 from .compiling import compiled
-from .lanes import LANES, add_signs, add_transposed, lane_sum, load, popcount, store, zeros
+from .lanes import LANES, add_signs, add_transposed, load, popcount, store, zeros
 from .unpacking import LOW_BITS
+
+_VARIANTS_IN_CACHE = 1024
 
 
 @compiled
@@ -26,27 +28,23 @@ def tally(packed: np.ndarray, variants: np.ndarray, mask: np.ndarray, out: np.nd
 
 
 @compiled
-def dot_variants(
-    signs: np.ndarray,
-    gaps: np.ndarray,
-    gap_ends: np.ndarray,
-    fill: np.ndarray,
-    vector: np.ndarray,
-    out: np.ndarray,
+def look_up(
+    packed: np.ndarray, variants: np.ndarray, places: np.ndarray, table: np.ndarray, out: np.ndarray
 ) -> None:
-    """For each variant, the product of `vector` with its filled counts less one."""
-    transposed = np.empty(len(vector))
-    for place in range(0, len(vector), LANES):
-        store(transposed, place, add_transposed(zeros(), load(vector, place)))
-    for slot in range(len(fill)):
-        total = zeros()
-        for tile in range(len(signs)):
-            step = load(signs, LANES * (tile * signs.shape[1] + slot))
-            total = add_signs(total, load(transposed, LANES * tile), step)
-        missed = 0.0
-        for gap in range(gap_ends[slot], gap_ends[slot + 1]):
-            missed += vector[gaps[np.uint64(gap)]]
-        out[slot] = lane_sum(total) / 2 + (fill[slot] - 1) * missed
+    """For each variant, add up table[k, its byte at places[k]]. `places` come in eights."""
+    for first in range(0, len(variants), _VARIANTS_IN_CACHE):
+        for start in range(0, len(places), 8):
+            # Spelled out, so that the places stay in registers and their tables in the cache.
+            own = table[start : start + 8]
+            a, b, c, d, e, f, g, h = places[start : start + 8]
+            for j in range(first, min(first + _VARIANTS_IN_CACHE, len(variants))):
+                v = np.uint64(variants[np.uint64(j)])
+                out[np.uint64(j)] += (
+                    (own[0, packed[v, a]] + own[1, packed[v, b]])
+                    + (own[2, packed[v, c]] + own[3, packed[v, d]])
+                    + (own[4, packed[v, e]] + own[5, packed[v, f]])
+                    + (own[6, packed[v, g]] + own[7, packed[v, h]])
+                )
 
 
 @compiled

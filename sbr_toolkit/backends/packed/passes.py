@@ -14,6 +14,8 @@ from .unpacking import Unpacker, aligned
 
 _CALLS_PER_TASK = 1 << 25
 _CALLS_PER_CHUNK = 1 << 19
+#: The count less one, or i if it is missing, of each of the four calls in each byte.
+_OF_BYTES = np.array([1, 1j, 0, -1])[np.arange(256) >> np.arange(0, 8, 2)[:, None] & 3]
 
 
 def _each_span(work: Callable[[slice], Any], length: int, n: int, threads: int) -> list[Any]:
@@ -70,15 +72,24 @@ def count_codes(
 
 
 def transposed_product(genotypes: Genotypes, vector: np.ndarray, threads: int) -> np.ndarray:
-    rows, wanted = rows_to_unpack(genotypes, lambda n: n / 4)
-    spread = aligned((-(-len(rows) // LANES) * LANES,), np.float64)
-    spread[:] = np.bincount(wanted, vector, len(spread))
+    """One look-up for every four subjects, with no unpacking.
+
+    An entry's real part is their part of the product, and its imaginary part that of `vector`
+    over their missing calls.
+    """
+    rows, packed = genotypes.rows, genotypes.calls.bytes
+    places, group = np.unique(rows >> 2, return_inverse=True)
+    spare = -len(places) % 8
+    fours = np.bincount(4 * group + (rows & 3), vector, 4 * (len(places) + spare)).reshape(-1, 4)
+    table, places = fours @ _OF_BYTES, np.pad(places, (0, spare)).astype(np.uint64)
     result = np.empty(len(genotypes.variants))
 
-    def work(signs: Any, gaps: Any, gap_ends: Any, span: slice, _: Any) -> None:
-        kernel.dot_variants(signs, gaps, gap_ends, genotypes.fill[span], spread, result[span])
+    def work(span: slice) -> None:
+        sums = np.zeros(span.stop - span.start, complex)
+        kernel.look_up(packed, genotypes.variants[span], places, table, sums)
+        result[span] = sums.real + (genotypes.fill[span] - 1) * sums.imag
 
-    _each_chunk(work, genotypes, rows, threads)
+    _each_span(work, len(result), len(rows), threads)
     result += (1 - genotypes.center) * vector.sum()
     result /= genotypes.scale
     return result
