@@ -17,6 +17,8 @@ def prepare_libraries(threads: int | None) -> int | None:
     """They size their pools when first imported. Returns the threads that a ulimit allows."""
     if "numpy" in sys.modules or (threads is not None and threads < 1):
         return threads
+    # An idle BLAS thread otherwise spins for a tenth of a second, on a core that we could use.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     wanted = threads or usable_cores()
     for flag, limit in ulimits().items():
         if limit < _LEAST[flag]:

@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -58,12 +59,18 @@ def read_array(archive: zipfile.ZipFile, name: str, length: int, dtype: str = "<
     return array
 
 
-def write_features(archive: zipfile.ZipFile, folder: str, features: FeatureSet) -> dict[str, Any]:
+def feature_lines(features: FeatureSet) -> Iterable[bytes]:
+    for span in spans(len(features), ROWS_AT_A_TIME) or [slice(0, 0)]:
+        buffer = io.BytesIO()
+        features.table[span].write_csv(buffer, separator="\t", include_header=span.start == 0)
+        yield buffer.getvalue()
+
+
+def write_features(
+    archive: zipfile.ZipFile, folder: str, features: FeatureSet, lines: Iterable[bytes]
+) -> dict[str, Any]:
     with member(archive, f"{folder}/features.tsv") as file:
-        for span in spans(len(features), ROWS_AT_A_TIME) or [slice(0, 0)]:
-            buffer = io.BytesIO()
-            features.table[span].write_csv(buffer, separator="\t", include_header=span.start == 0)
-            file.write(buffer.getbuffer())
+        file.writelines(lines)
     write_array(archive, f"{folder}/fill", features.fill)
     write_array(archive, f"{folder}/scale", features.scale)
     write_array(archive, f"{folder}/spread", features.spread)

@@ -3,6 +3,7 @@
 import json
 import zipfile
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,15 @@ from ..fitted.embedded import DenseSubjects, NonlinearFit, Subjects, as_packed, 
 from ..fitted.model import FittedModel, SourceFit
 from ..sources.base import check_source_name
 from ..sources.features import FeatureSet
-from .archive import fields, member, read_array, read_features, write_array, write_features
+from .archive import (
+    feature_lines,
+    fields,
+    member,
+    read_array,
+    read_features,
+    write_array,
+    write_features,
+)
 
 #: Raise it when an older release would misread a file, keep reading the older formats, and save
 #: one under tests/. A model is written in the lowest format that holds it.
@@ -102,7 +111,10 @@ def why_not_saved(model: FittedModel, embed_subjects: bool) -> str | None:
     )
 
 
-def write_model(model: FittedModel, path: Path) -> None:
+def write_model(
+    model: FittedModel, path: Path, lines: Mapping[str, list[bytes]] | None = None
+) -> None:
+    """`lines` are the `feature_lines` of each source, if they are at hand."""
     with zipfile.ZipFile(path, "w") as archive:
         header = {
             "format": format_of(model),
@@ -113,7 +125,8 @@ def write_model(model: FittedModel, path: Path) -> None:
         header |= fields(model, _FORMAT_2_FIELDS) if format_of(model) > 1 else {}
         header |= {} if model.adapted is None else {"adapted": model.adapted}
         for index, (name, fit) in enumerate(model.sources.items()):
-            features = write_features(archive, f"source{index}", fit.features)
+            own = lines[name] if lines else feature_lines(fit.features)
+            features = write_features(archive, f"source{index}", fit.features, own)
             write_array(archive, f"source{index}/coef", fit.coef)
             write_array(archive, f"source{index}/sparse", fit.sparse)
             header["sources"].append(
@@ -124,7 +137,9 @@ def write_model(model: FittedModel, path: Path) -> None:
                     archive, f"source{index}", fit
                 )
         header["covariates"] = (
-            write_features(archive, "covariates", model.covariates) if model.covariates else None
+            write_features(archive, "covariates", model.covariates, feature_lines(model.covariates))
+            if model.covariates
+            else None
         )
         header["effects"] = model.effects.tolist()
         header["sparse_effects"] = (

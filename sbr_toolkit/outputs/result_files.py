@@ -9,33 +9,35 @@ from ..fitted.model import FittedModel
 from ..fitted.results import Check, Evaluation, Prediction, Results
 from . import model_file, tables
 from .answers import answer_of_evaluation
+from .bulk import BulkWriter
 from .summary import FORMAT, provenance, summarise, write_json
 
 
-def write_fit(folder: Path, results: Results, report: bool, started: float) -> dict[str, Any]:
+def write_fit(
+    folder: Path, results: Results, report: bool, started: float, bulk: BulkWriter, several: bool
+) -> dict[str, Any]:
     """Returns the summary. `started` is when the whole run began, by `time.perf_counter`."""
-    writing = time.perf_counter()
+    writing, model = time.perf_counter(), results.model
     with progress("Writing results"):
+        reason = model_file.why_not_saved(model, results.embed_subjects)
+        bulk.write(folder, model, results.posterior_sd, not reason, several)
         tables.write_table(folder / "predictions.tsv", results.predictions)
-        tables.write_table(
-            folder / "coefficients.tsv",
-            tables.coefficient_chunks(results.model, results.posterior_sd),
-        )
         tables.write_table(folder / "subjects.tsv", tables.subject_table(results.cohort))
         tables.write_table(folder / "inputs.tsv", results.inputs)
         if results.path is not None:
             tables.write_table(folder / "path.tsv", results.path)
         if results.large_effects is not None:
             tables.write_table(folder / "effects.tsv", results.large_effects)
-        if reason := model_file.why_not_saved(results.model, results.embed_subjects):
+        if reason:
             warn(f"No model.sbr is written. {reason}")
         else:
-            model_file.write_model(results.model, folder / "model.sbr")
-            model_file.warn_of_subjects(results.model, "model.sbr")
+            model_file.warn_of_subjects(model, "model.sbr")
         if report:
             from .report import write_run_report
 
             write_run_report(folder / "report.html", results)
+        if not several:
+            bulk.wait()
     now = time.perf_counter()
     seconds = {**results.seconds, "write": now - writing, "total": now - started}
     summary = {

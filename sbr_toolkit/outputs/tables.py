@@ -27,14 +27,17 @@ def _guarded(column: pl.Series) -> pl.Series:
     )
 
 
+def spelled(table: pl.DataFrame, header: bool) -> memoryview:
+    """For Python's own write, since some versions of polars swallow a failed one."""
+    buffer, guarded = io.BytesIO(), pl.DataFrame([_guarded(column) for column in table])
+    guarded.write_csv(buffer, separator="\t", null_value="NA", include_header=header)
+    return buffer.getbuffer()
+
+
 def write_table(path: Path, chunks: pl.DataFrame | Iterable[pl.DataFrame]) -> None:
     with path.open("wb") as file:
         for index, chunk in enumerate([chunks] if isinstance(chunks, pl.DataFrame) else chunks):
-            guarded = pl.DataFrame([_guarded(column) for column in chunk])
-            # Through Python's own write, since some versions of polars swallow a failed one.
-            buffer = io.BytesIO()
-            guarded.write_csv(buffer, separator="\t", null_value="NA", include_header=index == 0)
-            file.write(buffer.getbuffer())
+            file.write(spelled(chunk, header=index == 0))
 
 
 def coefficient_chunks(

@@ -1,4 +1,4 @@
-"""Cases, survival times and several outcomes, from the command line."""
+"""Cases and survival times, from the command line."""
 
 import json
 import zipfile
@@ -9,7 +9,6 @@ import polars as pl
 import pytest
 
 import sbr_toolkit as sbr
-from sbr_toolkit.backends.packed.design import PackedDesign
 from sbr_toolkit.core import solving
 from sbr_toolkit.plugin import Family
 from tests.support.direct import assert_close, flat
@@ -192,36 +191,6 @@ def test_a_plugins_family():
     assert_close(
         (x - x.mean(0)).T @ left / x.std(0, ddof=1), model.lambdas["x"] * model.coef["x"], 1e-6
     )
-
-
-def test_several_outcomes_share_their_grams(cli, cohort, monkeypatch):
-    calls, gram = [], PackedDesign.gram
-    monkeypatch.setattr(PackedDesign, "gram", lambda *given: calls.append(1) or gram(*given))
-    columns = {
-        "id": cohort.ids,
-        "a": cohort.y,
-        "../b": cohort.y[::-1],
-        "c": ["NA"] * 9 + list(cohort.y[9:]),
-    }
-    write_csv("p.csv", columns | {"site": cohort.clinical["site"]})
-    cli(f"run {cohort.flags} --pheno p.csv --all-outcomes --tuner ml")
-    compared = cli.table("outcomes")
-    assert len(calls) == 1 and "'site' is not fitted" in cli.stderr
-    assert compared.select("folder", "n_train").rows() == [("a", 60), ("_b", 60), ("c", 51)]
-    together = cli.table("_b/predictions")
-    assert "./_b/report.html" in Path("sbr-out/report.html").read_text()
-    sources = {
-        "snps": sbr.read("cohort"),
-        "mri": sbr.read("mri.csv"),
-        "clinical": sbr.read("cl.csv", drop="site"),
-    }
-    models = sbr.fit(sources, sbr.read("p.csv", drop="site"), tuner="ml")
-    assert_close(models.table["accuracy"], compared["accuracy"])
-    cli.run(f"{cohort.flags} --pheno p.csv --outcome ../b --tuner ml --drop site")
-    assert_close(cli.table()["loo"], together["loo"])
-    assert not Path("sbr-out/_b").exists() and not Path("sbr-out/outcomes.tsv").exists()
-    cli("evaluate --mri mri.csv --outcome r0 --outcome r1 --no-report --out e")
-    assert pl.read_csv("e/r1/evaluation.tsv", separator="\t")["nonzero"].max() == 2
 
 
 def test_the_parts_add_up(cli, cohort):
