@@ -148,7 +148,7 @@ class PlainDesign(SourceDesign):
             return backend.xp.zeros(self.shape)
         block = backend.asarray(self._read(self._rows, columns.places))
         if bool(backend.xp.isnan(block.sum())):
-            block = backend.xp.where(backend.xp.isnan(block), backend.asarray(columns.fill), block)
+            backend.xp.copyto(block, backend.asarray(columns.fill), where=backend.xp.isnan(block))
         block -= backend.asarray(columns.center)
         block /= backend.asarray(columns.scale)
         return block

@@ -8,6 +8,7 @@ import polars as pl
 
 from .._errors import counted, listing
 from ..readers.tables import kinds
+from ..readers.tables.cells import EMPTY
 from ..readers.tables.source import TableSource
 from ..readers.tables.table import Table, fold
 from ..sources.features import FeatureSet
@@ -79,7 +80,7 @@ def _table_rows(
         if len(found) < 2 * _NARROW:
             found.append(_described(table, column, rows, role, as_levels, reason))
     if wide and kept:
-        missing = int(np.count_nonzero(~table.filled(rows)))
+        missing = int(np.count_nonzero(table.states == EMPTY, axis=1)[rows].sum())
         found.append(_whole(item, counted(kept, "column"), "numbers", missing, None))
     return found
 

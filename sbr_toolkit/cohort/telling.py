@@ -65,11 +65,13 @@ def tell_of_codes(inputs: Sequence[Input], outcomes: Sequence[Column], predictin
 
 def warn_of_idle_tables(inputs: Sequence[Input], used: Sequence[Column]) -> None:
     for item, source in tables_of(inputs):
+        if item.owner != "pheno" or item.required or source.conditions:
+            continue
         supplies = any(
             c.input is item or (not c.is_invented and source.table.find(c.name) is not None)
             for c in used
         )
-        if item.owner == "pheno" and not (item.required or supplies or source.conditions):
+        if not supplies:
             warn(
                 f"{item.label} supplies no outcome, covariate or group, and has no effect. Name "
                 "its columns with --outcome or --covariates."

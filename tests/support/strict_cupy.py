@@ -14,8 +14,8 @@ import numpy as np
 import scipy.linalg
 
 _OF_ARRAYS = (
-    "abs concatenate diag einsum exp hstack isfinite isnan log log1p maximum minimum sign sqrt "
-    "take where"
+    "abs concatenate copyto diag einsum exp hstack isfinite isnan log log1p maximum minimum sign "
+    "sqrt take where"
 )
 _METHODS = "all any argmax argmin copy diagonal max min ravel reshape sum"
 _OPERATORS = "add sub mul truediv matmul pow and or rshift"

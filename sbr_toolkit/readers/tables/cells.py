@@ -47,7 +47,7 @@ def parse(cells: pl.Series, width: int, decimal: str = "auto", semicolons: bool 
         text = chunk.gather(odd)
         absent = text.str.to_lowercase().is_in(MISSING).to_numpy()
         states[span][odd] = np.where(absent, EMPTY, WORD)
-        marked.append(span.start + odd[text.str.contains(r"\d").to_numpy()])
+        marked.append(span.start + odd[text.str.contains(r"^[^a-zA-Z]*\d").to_numpy()])
     places = np.concatenate([np.zeros(0, np.int64), *marked])
     if len(places) or decimal == "comma":
         _parse_marked(cells, places, width, decimal, semicolons, Parsed(numbers, states))

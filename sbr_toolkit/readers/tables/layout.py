@@ -17,7 +17,7 @@ from .header import find_header, is_data, is_number, width_of, with_headings
 from .identity import is_id_name
 from .rows import Row
 from .table import UNNAMED
-from .transposing import MOST_ANNOTATIONS, features_of
+from .transposing import features_of
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.I)
 _HASHED_WORD = re.compile(r"#\D+")
@@ -38,11 +38,8 @@ class Grid:
 
     def transposed(self, label: str) -> "Grid":
         height, width = len(self.lines), len(self.names)
-        leading = [
-            self.cells.gather_every(width, k) for k in range(min(width, MOST_ANNOTATIONS + 2))
-        ]
         features, count = features_of(
-            label, self.names, leading, self.cells.gather_every(width, width - 1)
+            label, self.names, lambda column: self.cells.gather_every(width, column)
         )
         order = np.arange(height * width).reshape(height, width).T
         body = pl.concat([self.cells, pl.Series(self.names, dtype=pl.String)])

@@ -21,6 +21,8 @@ UNNAMED = "(unnamed)"
 
 def fold(text: str) -> str:
     """What is left of a name or a level when case, spacing and encoding do not count."""
+    if text.isascii() and text.isidentifier():
+        return text.lower()
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 

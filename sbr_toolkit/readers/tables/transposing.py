@@ -1,7 +1,7 @@
 """Tables with subjects in columns: which columns only describe the rows, and the rows' names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import polars as pl
 
@@ -37,14 +37,16 @@ def _is_text(cells: pl.Series) -> bool:
 
 
 def features_of(
-    label: str, names: Sequence[str], leading: Sequence[pl.Series], last: pl.Series
+    label: str, names: Sequence[str], column: Callable[[int], pl.Series]
 ) -> tuple[list[str], int]:
-    """Each row's name, and how many of the `leading` columns are not subjects."""
-    count = 1
-    while count < len(leading) - 1 and (
-        _ANNOTATION.fullmatch(names[count]) or (_is_text(leading[count]) and not _is_text(last))
+    """Each row's name, and how many of the first columns are not subjects."""
+    count, last = 1, len(names) - 1
+    while count < min(last, MOST_ANNOTATIONS + 1) and (
+        _ANNOTATION.fullmatch(names[count])
+        or (_is_text(column(count)) and not _is_text(column(last)))
     ):
         count += 1
+    leading = [column(k) for k in range(count)]
     if count > 1:
         note(
             f"{label}: the columns {listing(names[1:count])} describe the features, and are not "
@@ -52,7 +54,7 @@ def features_of(
         )
     name = pl.col("name")
     blank = name.str.to_lowercase().is_in([*MISSING, "---", "?"])
-    unique = [cells for cells in leading[1:count] if cells.n_unique() == len(cells)]
+    unique = [cells for cells in leading[1:] if cells.n_unique() == len(cells)]
     frame = pl.DataFrame({"name": leading[0]})
     if not (odd := frame.filter(blank | name.is_duplicated())["name"]).is_empty():
         # By a second id where there is one, so that the names hold in a file of another order.

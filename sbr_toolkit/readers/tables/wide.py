@@ -5,6 +5,7 @@ numbers are kept as text. Whatever is irregular, such as a ragged line or a deci
 sends the file back to the cell-by-cell reader.
 """
 
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 from typing import IO
@@ -17,7 +18,7 @@ from ..._notices import note, progress, recording, warn
 from ..._settings import Settings
 from ...backends.resources import available_memory
 from ..streams import chunks_of_lines, first_bytes, opened
-from .chunks import LEADING, Body, Irregular, read_body
+from .chunks import Body, Irregular, read_body
 from .layout import Grid, arrange
 from .rows import SEPARATORS, find_separator, split_rows
 from .table import Table
@@ -71,14 +72,11 @@ def read_wide(path: Path, settings: Settings) -> Table | None:
                     grid, separator, start = _sniffed(file, label, settings)
                 except (InputError, UnicodeError) as error:
                     raise Irregular from error
-            # A cell of two bytes takes nine.
-            spill = (
-                9 * size * grid.cells.len() / len(start)
-                > available_memory(settings.get("_memory")) / 2
-            )
-            body = read_body(
-                chain([start], chunks_of_lines(file, CHUNK)), grid.names, separator, spill
-            )
+            rows = 2 + size * start.count(b"\n") // len(start)
+            # A cell takes nine bytes, however short.
+            spill = 9 * rows * len(grid.names) > available_memory(settings.get("_memory")) / 2
+            chunks = chain([start], chunks_of_lines(file, CHUNK))
+            body = read_body(chunks, grid.names, separator, rows, spill)
         table = _table(label, grid, body, settings)
     except Irregular:
         return None
@@ -96,6 +94,7 @@ def _start(path: Path) -> bytes:
 def _table(label: str, grid: Grid, body: Body, settings: Settings) -> Table:
     height, width = body.numbers.shape
 
+    @lru_cache(4)
     def file_column(column: int) -> pl.Series:
         return body.cells(np.arange(width + column, height * width, width))
 
@@ -112,8 +111,7 @@ def _table(label: str, grid: Grid, body: Body, settings: Settings) -> Table:
             lines,
             grid.plink_style,
         )
-    leading = [file_column(k) for k in range(min(width, LEADING))]
-    features, count = features_of(label, grid.names, leading, file_column(width - 1))
+    features, count = features_of(label, grid.names, file_column)
     return Table(
         label,
         ["id", *features],
