@@ -1,5 +1,7 @@
 """The benchmarks' own data. A cohort is made once, and kept for later runs."""
 
+import struct
+import zlib
 from pathlib import Path
 
 import nibabel
@@ -96,6 +98,42 @@ def traits(folder: Path) -> Path:
     columns |= {f"y{k}": y + generator.normal(size=n) * k / 10 for k in range(20)}
     pl.DataFrame(columns).write_csv(folder / "traits.csv")
     return folder / "traits.csv"
+
+
+def imputed(root: Path, n: int, p: int) -> Path:
+    """A folder with y.csv and an 8-bit cohort.bgen, in which three calls in ten are uncertain.
+
+    After 50,000 variants the dosages repeat.
+    """
+    folder = root / f"imputed-{n}-{p}"
+    if (folder / "y.csv").exists():
+        return folder
+    folder.mkdir(parents=True, exist_ok=True)
+    generator, blocks, y = np.random.default_rng(0), [], np.zeros(n)
+    start = struct.pack("<IHBB", n, 2, 2, 2) + b"\2" * n + b"\0\x08"
+    for k in range(min(p, 50_000)):
+        counts = generator.binomial(2, np.exp(generator.uniform(np.log(0.01), np.log(0.5))), n)
+        doubt = np.minimum(generator.geometric(0.1, n), 127) * (generator.random(n) < 0.3)
+        none = np.choose(counts, [255 - doubt, doubt, 0])
+        one = np.where(counts == 1, 255 - doubt, doubt)
+        block = start + np.column_stack([none, one]).astype(np.uint8).tobytes()
+        packed = zlib.compress(block)
+        blocks.append(struct.pack("<II", len(packed) + 4, len(block)) + packed)
+        y += counts * (k < 100)
+
+    def text(value: object, size: str = "<H") -> bytes:
+        return struct.pack(size, len(str(value))) + str(value).encode()
+
+    ids = b"".join(text(f"s{k}") for k in range(n))
+    alleles = struct.pack("<H", 2) + text("G", "<I") + text("A", "<I")
+    with (folder / "cohort.bgen").open("wb") as file:
+        file.write(struct.pack("<4I4sI", 28 + len(ids), 20, p, n, b"bgen", 1 << 31 | 0b1001))
+        file.write(struct.pack("<II", 8 + len(ids), n) + ids)
+        for k in range(p):
+            place = text("") + text(f"rs{k}") + text(k * 22 // p + 1) + struct.pack("<I", k + 1)
+            file.write(place + alleles + blocks[k % len(blocks)])
+    write_table(folder / "y.csv", (y / y.std() + generator.normal(size=n))[:, None])
+    return folder
 
 
 def methylation(root: Path, n: int, p: int) -> Path:

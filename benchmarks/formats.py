@@ -11,11 +11,8 @@ from . import cohorts
 from .against_plink import RELATIONSHIPS, main_cohort, run_on, steps, warm_up
 from .measuring import Bench, Measurement, agreement, measure
 
-#: For each file: how PLINK 2 writes it, and how it reads it.
-DOSAGES = {
-    "vcf.gz": (["vcf", "bgz", "vcf-dosage=DS-force"], "--vcf", "dosage=DS"),
-    "bgen": (["bgen-1.2", "bits=8", "ref-first"], "--bgen", "ref-first"),
-}
+#: How PLINK 2 reads each file.
+DOSAGES = {"bgen": ("--bgen", "ref-first"), "vcf.gz": ("--vcf", "dosage=DS")}
 
 
 def predictions(bench: Bench) -> np.ndarray:
@@ -38,26 +35,28 @@ def pgen(bench: Bench) -> None:
     bench.row(f"`run` from a .pgen, {shape}", ours, "from the .bed", from_bed, check)
 
 
-def dosages(bench: Bench, suffix: str) -> None:
-    """Three calls in ten are fractions, as after imputation."""
+def dosages(bench: Bench) -> None:
     if not bench.has("plink2"):
         return
     n, p = 759, bench.size(1_000_000, 2000)
-    (folder := bench.folder / f"dosages-{p}").mkdir(exist_ok=True)
-    path, (writing, flag, reading) = folder / f"cohort.{suffix}", DOSAGES[suffix]
-    if not path.exists():
-        made = ["--dummy", n, p, 0, "acgt", "dosage-freq=0.3", "--seed", 1]
-        export = ["--export", *writing, "id-paste=iid"]
-        measure(["plink2", *made, *export, "--threads", 2, "--out", folder / "cohort"])
-    outcome = np.random.default_rng(0).normal(size=(n, 1))
-    cohorts.write_table(folder / "y.csv", outcome, [f"per{k}" for k in range(n)])
-    ours = bench.ours("run", "--snps", path, "--pheno", folder / "y.csv", "--no-report")
-    threads = ["--threads", bench.threads]
-    peer = measure(
-        ["plink2", flag, path, reading, *RELATIONSHIPS, *threads, "--out", folder / "rel"]
-    )
-    work = f"`run` from dosages in a .{suffix}, {n} × {p:,}"
-    bench.row(work, ours, "PLINK 2's import and Gram", peer, steps(bench))
+    folder, fitted, threads = cohorts.imputed(bench.folder, n, p), [], ["--threads", bench.threads]
+    if not (folder / "cohort.vcf.gz").exists():
+        export = ["--export", "vcf", "bgz", "vcf-dosage=DS-force", "id-paste=iid"]
+        source = ["--bgen", folder / "cohort.bgen", "ref-first"]
+        measure(["plink2", *source, *export, *threads, "--out", folder / "cohort"])
+    for suffix, (flag, reading) in DOSAGES.items():
+        path = folder / f"cohort.{suffix}"
+        ours = bench.ours("run", "--snps", path, "--pheno", folder / "y.csv", "--no-report")
+        fitted.append(predictions(bench))
+        check = agreement("predictions", np.abs(fitted[-1] - fitted[0]).max(), 1e-3)
+        command = ["plink2", flag, path, reading, *RELATIONSHIPS, *threads]
+        bench.row(
+            f"`run` from dosages in a .{suffix}, {n} × {p:,}",
+            ours,
+            "PLINK 2's import and Gram",
+            measure([*command, "--out", folder / "rel"]),
+            steps(bench) + (f"; {check}" if fitted[1:] else ""),
+        )
 
 
 def methylation(bench: Bench) -> None:
@@ -83,7 +82,6 @@ def _polars(bench: Bench, folder: Path) -> Measurement:
 
 BENCHMARKS = {
     "pgen": pgen,
-    "vcf": lambda bench: dosages(bench, "vcf.gz"),
-    "bgen": lambda bench: dosages(bench, "bgen"),
+    "dosages": dosages,
     "methylation": methylation,
 }
