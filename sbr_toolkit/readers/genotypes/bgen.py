@@ -1,7 +1,9 @@
-"""BGEN, through the bgen library."""
+"""BGEN, through the bgen library. `bgen_blocks.py` is the quicker way through a large file."""
 
 import struct
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -12,8 +14,11 @@ from ..._settings import Settings
 from ...sources.base import Source
 from ..base import Reader, require_file
 from ..tables.text import read_lines
-from .decoding import blocks_of, cut_short, stored, with_joined_ids
+from .decoding import Unusual, blocks_of, cut_short, stored, with_joined_ids
 
+#: Smaller files never wait for the compiler.
+MANY_VARIANTS = 50_000
+_ZLIB_AND_LAYOUT_2 = 0b1001
 _NOT_TRAITS = ("id_1", "id_2", "id", "missing", "sex", "father", "mother")
 
 
@@ -28,7 +33,8 @@ class BgenReader(Reader):
 
     def read(self, path: Path, settings: Settings) -> Source:
         library = import_extra("bgen", "bgen", f"Reading {path}")
-        n, count, has_ids = _header(require_file(path))
+        n, count, flags = _header(require_file(path))
+        has_ids, is_usual = flags >> 31, flags & 63 == _ZLIB_AND_LAYOUT_2
         sample = Path(settings.get("sample", path.with_suffix(".sample")))
         subjects = _read_sample(sample, n) if sample.exists() or "sample" in settings else {}
         if not (subjects or has_ids):
@@ -39,16 +45,27 @@ class BgenReader(Reader):
         try:
             with library.BgenReader(str(path), delay_parsing=True) as file:
                 ids = subjects.pop("ids", None) or list(file.samples)
-                source = stored(path, ids, blocks_of(_variants(path, file, count), n), **subjects)
+                source = None
+                if is_usual and count >= MANY_VARIANTS:
+                    import_extra("deflate", "bgen", f"Reading {path}")
+                    from .bgen_blocks import usual_blocks
+
+                    with suppress(Unusual):
+                        source = stored(path, ids, usual_blocks(path, n, count), **subjects)
+                if source is None:
+                    blocks = blocks_of(
+                        _variants(path, _verified(path, file) if is_usual else file, count), n
+                    )
+                    source = stored(path, ids, blocks, **subjects)
         except InputError:
             raise
-        except (ValueError, RuntimeError, IndexError, OSError) as error:
+        except (ValueError, RuntimeError, IndexError, OSError, zlib.error) as error:
             raise InputError(f"{path} is truncated or damaged ({error}). Copy it again.") from error
         return source if subjects else with_joined_ids(source)
 
 
-def _header(path: Path) -> tuple[int, int, bool]:
-    """The subjects, the variants and whether it has ids: checked, as the library trusts them."""
+def _header(path: Path) -> tuple[int, int, int]:
+    """The subjects, the variants and the flags: checked, as the library trusts them."""
     with path.open("rb") as file:
         start = file.read(20)
         if len(start) < 20 or start[16:] not in (b"bgen", bytes(4)):
@@ -57,7 +74,7 @@ def _header(path: Path) -> tuple[int, int, bool]:
         if not 20 <= length <= offset or offset + 4 + 20 * count > path.stat().st_size:
             raise cut_short(path)
         file.seek(length)
-        return n, count, file.read(4)[3] >= 128
+        return n, count, int.from_bytes(file.read(4), "little")
 
 
 def _read_sample(path: Path, n: int) -> dict[str, Any]:
@@ -80,6 +97,19 @@ def _read_sample(path: Path, n: int) -> dict[str, Any]:
         ),
         "traits": traits,
     }
+
+
+def _verified(path: Path, variants: Any) -> Iterator[Any]:
+    """The library skips zlib's checksum, and would take a damaged block for genotypes."""
+    with path.open("rb") as file:
+        for variant in variants:
+            file.seek(variant.fileoffset)
+            for _ in ("id", "rsid", "chromosome"):
+                file.seek(int.from_bytes(file.read(2), "little"), 1)
+            for _ in range(int.from_bytes(file.read(6)[4:], "little")):
+                file.seek(int.from_bytes(file.read(4), "little"), 1)
+            zlib.decompress(file.read(int.from_bytes(file.read(4), "little"))[4:])
+            yield variant
 
 
 def _variants(path: Path, file: Any, count: int) -> Iterator[tuple[tuple[Any, ...], np.ndarray]]:

@@ -27,6 +27,10 @@ Block = tuple[pl.DataFrame, np.ndarray]
 _CALLS_PER_BLOCK = 1 << 21
 
 
+class Unusual(Exception):
+    """A file that the quick way through its format leaves to the library."""
+
+
 def blocks_of(variants: Iterable[tuple[tuple[Any, ...], np.ndarray]], n: int) -> Iterator[Block]:
     """Encoded blocks, from each variant's description and dosages."""
     rows: list[tuple[Any, ...]] = []

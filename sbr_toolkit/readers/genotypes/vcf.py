@@ -12,7 +12,7 @@ from ..._settings import Settings
 from ...sources.base import Source
 from ..base import Reader, require_file
 from ..streams import chunks_of_lines, first_bytes, opened
-from .decoding import blocks_of, cut_short, stored, with_joined_ids
+from .decoding import Unusual, blocks_of, cut_short, stored, with_joined_ids
 
 _END_OF_BGZF = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 #: Smaller files never wait for the compiler.
@@ -48,7 +48,7 @@ class VcfReader(Reader):
                 and field != "GP"
                 and path.stat().st_size * (20 if compressed else 1) > LARGE_TEXT
             ):
-                from .vcf_text import Unusual, text_blocks
+                from .vcf_text import text_blocks
 
                 try:
                     return with_joined_ids(stored(path, ids, text_blocks(path, len(ids), field)))

@@ -14,14 +14,10 @@ from ...backends.resources import usable_cores
 from ...backends.threads import in_threads
 from ...sources.store import GenotypeStore
 from ..streams import chunks_of_lines, opened
-from .decoding import VARIANTS, Block
+from .decoding import VARIANTS, Block, Unusual
 
 _TAB, _NEWLINE, _COLON, _COMMA, _POINT, _SLASH, _BAR, _ZERO = b"\t\n:,./|0"
 _G, _T, _D, _S = b"GTDS"
-
-
-class Unusual(Exception):
-    """A line that is left to the library."""
 
 
 @compiled
@@ -114,7 +110,8 @@ def text_blocks(path: Path, n: int, field: str) -> Iterator[Block]:
     def work(chunk: bytes) -> Block:
         if not chunk.endswith(b"\n"):
             raise Unusual
-        out, heads = np.empty((chunk.count(b"\n"), n), np.float32), np.empty(len(chunk), np.uint8)
+        lines = np.count_nonzero(np.frombuffer(chunk, np.uint8) == _NEWLINE)
+        out, heads = np.empty((lines, n), np.float32), np.empty(len(chunk), np.uint8)
         # The padding lets the loop look a few bytes past a line that is cut short.
         size = _lines(np.frombuffer(chunk + b"\n" * 8, np.uint8), field != "GT", heads, out)
         if size < 0:
