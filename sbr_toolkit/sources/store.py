@@ -8,9 +8,13 @@ from typing import IO, Any
 import numpy as np
 
 from .._errors import InputError
+from ..backends.base import Backend
+from ..backends.design import Columns, Design
+from ..backends.numpy_backend import NumpyBackend
 from ..backends.packed.calls import DOSAGE, PackedCalls
 from ..backends.threads import spans
 from .arrays import as_slice
+from .base import Moments
 from .genotypes import GenotypeSource, PackedSource
 
 _SHIFTS = np.array([0, 2, 4, 6], np.uint8)
@@ -40,6 +44,24 @@ class DosageSource(GenotypeSource):
     def read_block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         block = np.asarray(self._values[as_slice(columns)])
         return (block if np.array_equal(rows, np.arange(block.shape[1])) else block[:, rows]).T
+
+    def _compiles(self, backend: Backend) -> bool:
+        return isinstance(backend, NumpyBackend) and self._values.size >= backend.kernel_threshold
+
+    def column_moments(self, rows: np.ndarray, columns: np.ndarray, backend: Backend) -> Moments:
+        if not self._compiles(backend):
+            return super().column_moments(rows, columns, backend)
+        from ..backends.dosages import DosageDesign
+
+        unprepared = Columns(columns, *np.broadcast_to(np.nan, (3, len(columns))))
+        return Moments(*DosageDesign(self._values, rows, unprepared, backend).moments())
+
+    def make_design(self, rows: np.ndarray, columns: Columns, backend: Backend) -> Design:
+        if not self._compiles(backend):
+            return super().make_design(rows, columns, backend)
+        from ..backends.dosages import DosageDesign
+
+        return DosageDesign(self._values, rows, columns, backend)
 
 
 class GenotypeStore:

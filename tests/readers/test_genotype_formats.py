@@ -32,6 +32,11 @@ READERS = {
 FIT = "--pheno y.csv --lambda snps=40 --snps"
 
 
+def require_reader(name):
+    if name.endswith(".pgen"):
+        pytest.importorskip("sbr_pgen")
+
+
 def whole(source):
     return source.read_block(*map(np.arange, source.shape))
 
@@ -63,6 +68,7 @@ def write_vcf(name, records, field="GT", samples=("a", "b", "c")):
 
 @pytest.mark.parametrize("name", EXPORTS)
 def test_a_format_fits_predicts_and_is_checked_as_its_bed(cli, counts, plink2, name):
+    require_reader(name)
     plink2(f"--bfile c {EXPORTS[name]} --out x")
     assert isinstance(sbr.read(name), PackedSource)
     expected = cli.run(f"{FIT} c.bed --maf 0.2").predicted
@@ -87,6 +93,7 @@ def test_a_reader_keeps_the_contract_and_refuses_a_truncated_file(cli, counts, p
 @pytest.mark.slow
 @pytest.mark.parametrize("missing", [0, 0.02])
 def test_the_mice_in_each_format_predict_from_each_other(cli, mice, plink2, missing):
+    require_reader("x.pgen")
     source = sbr.read("cohort.bed")
     calls = whole(source)[:, ::8]
     calls[np.random.default_rng(0).random(calls.shape) < missing] = np.nan
@@ -112,6 +119,7 @@ def test_chromosomes_may_come_in_files_of_their_own(cli, counts, plink2):
 
 @pytest.mark.parametrize("name", ["d.vcf", "d.bgen", "d.pgen"])
 def test_dosages_match_a_dense_computation(cli, counts, plink2, name):
+    require_reader(name)
     dosages = np.random.default_rng(2).uniform(0, 2, counts.shape).round(3)
     write_vcf("d.vcf", [("A", map(str, own)) for own in dosages.T], "DS", subject_ids(41))
     plink2("--vcf d.vcf dosage=DS --make-pgen --export bgen-1.2 bits=16 --out d")

@@ -10,11 +10,17 @@ from numba.core import event
 from ..._notices import progress
 
 
-def compiled(function: Any) -> Any:
+def compiled(function: Any, **options: Any) -> Any:
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return njit(cache=True, nogil=True, error_model="numpy")(function)
+        return njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the home folder can hold a cache
-        return njit(nogil=True, error_model="numpy")(function)
+        return njit(**options)(function)
+
+
+def summing(function: Any) -> Any:
+    """For a kernel whose sums may be taken in any order, and so in vectors."""
+    return compiled(function, fastmath={"reassoc"})
 
 
 class _Announcer(event.Listener):
