@@ -23,11 +23,13 @@ def outcome(cli):
     write_csv("y.csv", {"id": IDS, "y": VALUES[:, 0] + np.arange(20) % 3})
 
 
-@pytest.mark.parametrize(("name", "kind"), [("c.sav", "sav"), ("c.dta", "dta"), ("c.xpt", "xport")])
-def test_a_package_file_is_read_and_refused_when_cut(cli, name, kind):
+@pytest.mark.parametrize("kind", ["sav", "dta", "xport", "por"])
+def test_a_package_file_is_read_and_refused_when_cut(cli, kind):
+    name = "c.xpt" if kind == "xport" else f"c.{kind}"
     getattr(pyreadstat, f"write_{kind}")(FRAME, name)
     check_reader(StatisticsReader(), name, expected=FRAME[["age", "site"]].to_numpy())
-    assert cli.run(f"--clinical {name} --pheno y.csv").centers["site"] == 2
+    centers = cli.run(f"--clinical {name} --pheno y.csv").centers
+    assert centers["SITE" if kind == "por" else "site"] == 2
     Path(name).write_bytes(Path(name).read_bytes()[:-130])
     cli.refuses(f"run --clinical {name} --pheno y.csv", name)
 

@@ -41,10 +41,13 @@ class StatisticsReader(TableReader):
             raise InputError(
                 f"{path} says its own layout. Leave out {settings.owner}.transpose and header_row."
             )
+        spelling = {"encoding": settings.get("encoding")} if "encoding" in settings else {}
+        if spelling and kind == "por":
+            raise InputError(f"{path} has its own characters. Leave out {settings.owner}.encoding.")
         try:
             # The codes that the file declares missing come back as missing.
             frame, about = getattr(library, f"read_{kind}")(
-                str(require_file(path)), output_format="polars", encoding=settings.get("encoding")
+                str(require_file(path)), output_format="polars", **spelling
             )
             labels = about.variable_value_labels
             if kind == "sas7bdat" and (catalog := _catalog(path)):
@@ -56,9 +59,11 @@ class StatisticsReader(TableReader):
             raise InputError(
                 f"{path} is truncated, damaged or of another format ({error}). Copy it again."
             ) from error
-        # SAS pads a transport file to lines of 80 bytes, and does not say how many rows it has.
-        if about.number_rows not in (None, len(frame)) or (
-            kind == "xport" and path.stat().st_size % 80
+        # The portable formats do not count their rows. SAS pads to 80 bytes, and SPSS ends in Z.
+        if (
+            about.number_rows not in (None, len(frame))
+            or (kind == "xport" and path.stat().st_size % 80)
+            or (kind == "por" and not path.read_bytes().rstrip(b"\r\n \x1a").endswith(b"Z"))
         ):
             raise InputError(f"{path} is truncated. Copy it again.")
         return _labelled(table_of_frame(frame, str(path)), frame, labels, settings)
