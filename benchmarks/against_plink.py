@@ -176,7 +176,7 @@ def _whole_run(bench: Bench, n: int, p: int, tables: tuple[str, ...], *flags: ob
         command = " ".join(["run", *map(str, flags)])
         work = f"`{command}`, {n:,} × {p:,}, 1% missing, with {' and '.join(tables)}"
         kept = bench.result()["sources"]["snps"].get("nonzero")
-        check = steps(bench) + ("" if kept is None else f"; {kept:,} SNPs kept")
+        check = steps(bench) + (f"; {kept:,} SNPs kept" if flags else "")
         bench.row(work, ours, PLINK, plink(bench, folder / "cohort"), check)
 
 

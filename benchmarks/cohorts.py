@@ -48,7 +48,7 @@ def cohort(root: Path, n: int, p: int, missing: float = 0.0) -> Path:
                     np.uint16
                 )
                 counts = (draws < cuts).sum(axis=0, dtype=np.uint8)
-                signals = signals or [generator.normal(size=1000) @ counts[:1000]]
+                signals = signals or [generator.normal(size=min(width, 1000)) @ counts[:1000]]
                 counts.ravel()[
                     generator.integers(0, counts.size, round(-np.log1p(-missing) * counts.size))
                 ] = 3

@@ -66,8 +66,8 @@ class CompiledDesign(PackedDesign):
 
         if 0 in self.shape:
             return super().gram(advance)
-        # Each thread keeps its own n × n sum.
-        room = self.backend.free_memory() // (32 * self.shape[0] ** 2)
+        # Each thread keeps its own n × n sum, and adding them up takes two more.
+        room = self.backend.free_memory() // (10 * self.shape[0] ** 2) - 2
         threads = int(np.clip(room, 1, self.backend.threads))
         gram, left_over = packed_gram(self.genotypes, threads, advance)
         if len(left_over):
