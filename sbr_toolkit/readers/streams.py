@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import zlib
 from collections.abc import Iterator
@@ -35,6 +36,15 @@ def opened(path: Path) -> Iterator[IO[bytes]]:
                 f"{path} is a truncated or damaged {opener.__module__} file ({error}). Copy it "
                 "again."
             ) from error
+
+
+@contextmanager
+def opened_text(path: Path) -> Iterator[IO[bytes]]:
+    """The same, with newlines for the bare returns that Excel writes on a Mac."""
+    with opened(path) as file:
+        has_returns = b"\r" in file.readline().rstrip(b"\r\n")
+    with opened(path) as file:
+        yield io.BytesIO(b"\n".join(file.read().splitlines())) if has_returns else file
 
 
 def first_bytes(path: Path, count: int = 4096) -> bytes:

@@ -12,7 +12,7 @@ from ..._settings import Settings
 from ...sources.base import Source
 from ...sources.store import GenotypeStore
 from ..base import Reader
-from ..streams import chunks_of_lines, first_bytes, opened
+from ..streams import chunks_of_lines, first_bytes, opened_text
 from ..tables.letters import counts_of, pair_codes
 from .decoding import VARIANTS, Block, dosages_of, stored, with_joined_ids
 
@@ -21,14 +21,20 @@ _LAYOUT = {"transpose": "has no effect: the format says that subjects are in col
 
 def _cells(path: Path, width: int) -> Iterator[tuple[int, pl.Series]]:
     """The cells of a few lines at a time, in their order, with the number of the first line."""
-    with opened(path) as file:
+    with opened_text(path) as file:
         separator, line = _separator(file.readline()), 2
         for chunk in chunks_of_lines(file):
             lines = pl.Series(
                 chunk.decode(errors="replace").replace('"', "").splitlines(), dtype=pl.String
             )
-            lines = lines.filter(lines.str.strip_chars() != "")
+            lines = lines.filter(lines.str.strip_chars() != "").str.strip_chars(" ")
             fields = lines.str.split(separator) if separator else lines.str.extract_all(r"\S+")
+            if separator and (spare := fields.list.len() == width + 1).any():
+                # A separator after the last call.
+                spare &= lines.str.ends_with(separator)
+                fields = (
+                    lines.str.strip_suffix(separator).zip_with(spare, lines).str.split(separator)
+                )
             if (odd := fields.list.len() != width).any():
                 at = odd.arg_true()[0]
                 raise InputError(
@@ -45,9 +51,10 @@ def _separator(header: bytes) -> str | None:
 
 
 def _header(path: Path) -> list[str]:
-    with opened(path) as file:
+    with opened_text(path) as file:
         line = file.readline()
-    return line.decode("utf-8-sig", "replace").replace('"', "").strip().split(_separator(line))
+    names = line.decode("utf-8-sig", "replace").replace('"', "").strip().removesuffix(",")
+    return [name.strip() for name in names.split(_separator(line))]
 
 
 def _positions(path: Path, line: int, cells: pl.Series) -> pl.Series:

@@ -15,7 +15,7 @@ from ...backends.threads import spans
 from ...sources.base import Source
 from ...sources.store import GenotypeStore
 from ..base import Reader
-from ..streams import first_bytes, opened
+from ..streams import first_bytes, opened_text
 from ..tables.text import read_lines
 from .decoding import VARIANTS, Block, dosages_of, stored, unplaced
 from .plink_text import read_bim
@@ -28,7 +28,7 @@ def _rows(
 ) -> tuple[list[list[str]], list[np.ndarray]]:
     """Each line's leading fields, and the values of the rest."""
     heads, rows, room, held = [], [], available_memory() // 2, 0
-    with opened(path) as file:
+    with opened_text(path) as file:
         for number, line in enumerate(file, start=1):
             if number > skip and (fields := line.split(None, leading)):
                 heads.append([field.decode(errors="replace") for field in fields[:leading]])
@@ -86,7 +86,7 @@ class RawReader(Reader):
         return words[:6] == _PEDIGREE and len(words) > 6 and b"_" in words[6]
 
     def read(self, path: Path, settings: Settings) -> Source:
-        with opened(path) as file:
+        with opened_text(path) as file:
             header = pl.Series(
                 file.readline().decode(errors="replace").split()[6:], dtype=pl.String
             )

@@ -23,7 +23,7 @@ class OmicsReader(TableReader):
     name = "omics"
 
     def accepts(self, path: Path) -> bool:
-        return bool(re.match(rb'"?!Series_|#1\.[23]\s*\n\d+\s+\d+', first_bytes(path, 2000)))
+        return bool(re.match(rb'"?!Series_|#1\.[23]\s*[\r\n]\d+\s+\d+', first_bytes(path, 2000)))
 
     def load(self, path: Path, settings: Settings) -> Table:
         content = read_bytes(path, settings.get("_memory"))
@@ -47,11 +47,14 @@ class OmicsReader(TableReader):
 
 
 def _gct_body(path: Path, content: bytes) -> bytes:
-    _, sizes, header, *lines = [*content.rstrip(b"\r\n").splitlines(), b""]
+    _, sizes, header, *lines = [*content.splitlines(), b""]
     rows, subjects, *more = map(int, re.findall(rb"\d+", sizes))
     # Version 1.3 says how many columns and lines describe the rows and the subjects.
     annotations, descriptions = more if len(more) == 2 else (1, 0)
-    names, lines = header.split(b"\t"), lines[descriptions:-1]
+    names, lines = (
+        header.rstrip().split(b"\t"),
+        [line for line in lines[descriptions:] if line.strip()],
+    )
     if len(lines) != rows or len(names) != 1 + annotations + subjects:
         raise InputError(
             f"{path} promises {rows:,} features of {subjects:,} subjects, and has {len(lines):,} "
