@@ -130,6 +130,7 @@ def test_screening_gives_what_all_the_features_would(study, monkeypatch):
 
 
 @pytest.mark.parametrize("family", ["gaussian", "logistic", "cox"])
+@pytest.mark.slow
 def test_every_family_on_every_backend(study, stand_in, family):
     given = outcome_of(family, study[1], np.random.default_rng(1))
     sources = {name: study[0][name] for name in ("snps", "clinical")}

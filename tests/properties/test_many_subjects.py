@@ -61,6 +61,7 @@ def test_float32_gives_way_where_it_would_blur_the_answer(monkeypatch, guard):
 
 @pytest.mark.parametrize("widths", [(150, 4), (150, 90, 4)])
 @pytest.mark.parametrize("options", [{}, {"tuner": "cv"}, {"family": "logistic"}, {"adapt": "all"}])
+@pytest.mark.slow
 def test_tuning_reaches_the_same_predictions(monkeypatch, widths, options):
     raw, y, _ = made(widths)
     y = (y > 0).astype(int) if "family" in options else y
