@@ -7,7 +7,7 @@ from pathlib import Path
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", help="which to run; all by default")
+    parser.add_argument("names", nargs="*", help="which to run; all but largest-n by default")
     parser.add_argument("--quick", action="store_true", help="tiny sizes: shows only that it works")
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument(
@@ -27,7 +27,7 @@ def main() -> None:
         parser.error(f"no benchmark {', '.join(unknown)}; choose from {', '.join(every)}")
     bench = Bench(options.folder.resolve(), options.threads, options.quick, options.public)
     bench.print_header()
-    for name in options.names or every:
+    for name in options.names or [name for name in every if name != "largest-n"]:
         every[name](bench)
 
 
