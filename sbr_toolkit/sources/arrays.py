@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._notices import Advance
 from ..backends.base import Array, Backend
 from ..backends.design import Columns, Design, PlainDesign, ignore_progress
+from ..backends.resources import usable_cores
 from ..backends.threads import in_threads, spans
 from .base import Moments, Source
 
@@ -48,11 +49,15 @@ class BorrowedArray(ArraySource):
         super().__init__(values)
         self._checksum = self._summed()
 
-    def _summed(self) -> int:
-        total, values = 0, self._values
-        for line in values.T if values.flags.f_contiguous else values:
-            total = zlib.crc32(np.ascontiguousarray(line).data, total)
-        return total
+    def _summed(self) -> list[int]:
+        values = self._values
+        lines = values.T if abs(values.strides[0]) < abs(values.strides[1]) else values
+        tasks = spans(len(lines), max((1 << 22) // lines[0].nbytes, 1))
+
+        def work(span: slice) -> int:
+            return zlib.crc32(np.ascontiguousarray(lines[span]).data)
+
+        return list(in_threads(work, tasks, usable_cores()))
 
     def require_unchanged(self) -> None:
         if self._summed() != self._checksum:
