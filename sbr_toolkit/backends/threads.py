@@ -33,3 +33,24 @@ def in_threads(
         finally:
             for future in pending:
                 future.cancel()
+
+
+def in_lanes(
+    work: Callable[[int, Task], Result], tasks: Iterable[Task], lanes: int
+) -> Iterator[Result]:
+    """Tasks are dealt in turn to threads that each do their own in order, and never wait.
+
+    `work` is told its lane, so sums that are kept by lane do not depend on timing.
+    """
+    pools = [ThreadPoolExecutor(1) for _ in range(lanes)]
+    try:
+        pending = [
+            pools[turn % lanes].submit(copy_context().run, work, turn % lanes, task)
+            for turn, task in enumerate(tasks)
+        ]
+        for future in pending:
+            yield future.result()
+    finally:
+        for wait in (False, True):
+            for pool in pools:
+                pool.shutdown(wait, cancel_futures=True)

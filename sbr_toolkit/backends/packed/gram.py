@@ -15,7 +15,7 @@ The second sum is small, and with many variants each chunk's part of it is added
 import numpy as np
 
 from ..._notices import Advance
-from ..threads import in_threads, spans
+from ..threads import in_lanes, spans
 from . import gram_kernel as kernel
 from .calls import Genotypes
 from .compiling import announcing_compilation
@@ -66,9 +66,9 @@ def packed_gram(
     width = CHUNK * int(np.clip(_PRODUCTS_PER_TASK // (CHUNK * n * n), 1, 8))
     constant, left_over = 0.0, [np.zeros(0, np.int64)]
 
-    def work(task: tuple[int, tuple[Pass, slice, int, np.ndarray | None]]) -> tuple[int, float]:
-        turn, (own, span, start, totals) = task
-        space, term = workspaces[turn % threads], 0.0
+    def work(lane: int, task: tuple[Pass, slice, int, np.ndarray | None]) -> tuple[int, float]:
+        own, span, start, totals = task
+        space, term = workspaces[lane], 0.0
         for first in range(span.start, span.stop, CHUNK):
             index, real, parts = (array[first : min(first + CHUNK, span.stop)] for array in own)
             places = index + start
@@ -90,9 +90,7 @@ def packed_gram(
             )
             real = [int(own.real.sum()) for own in passes]
             turns = shown = 0
-            # One task ahead per thread: a workspace is free again before its next turn starts,
-            # and the order of additions does not depend on timing.
-            for done, term in in_threads(work, enumerate(tasks), threads, ahead=1):
+            for done, term in in_lanes(work, tasks, threads):
                 constant, turns = constant + term, turns + done
                 advance(step := turns * real[0] // sum(real) - shown)
                 shown += step
