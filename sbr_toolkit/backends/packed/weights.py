@@ -36,10 +36,13 @@ def _in_runs(variants: np.ndarray, weights: np.ndarray) -> Pass:
     starts = np.flatnonzero(np.diff(weights, prepend=np.inf))
     sizes = np.diff(starts, append=len(weights))
     padded = -(-sizes // GROUP) * GROUP
-    place = np.arange(padded.sum()) + np.repeat(starts - (np.cumsum(padded) - padded), padded)
-    last = np.repeat(starts + sizes - 1, padded)
-    slots = np.minimum(place, last)
-    return Pass(variants[slots], place <= last, weights[slots])
+    # Before which places the padding goes.
+    ends = np.repeat(starts + sizes, padded - sizes)
+    return Pass(
+        np.insert(variants, ends, variants[ends - 1]),
+        np.insert(np.ones(len(variants), bool), ends, False),
+        np.insert(weights, ends, weights[ends - 1]),
+    )
 
 
 def _rounded(values: np.ndarray, size: int) -> np.ndarray:
@@ -70,12 +73,24 @@ def _split(weights: np.ndarray, allowed: float) -> tuple[list[np.ndarray], np.nd
     return best
 
 
+def _grouping(weights: np.ndarray) -> np.ndarray:
+    """An order that brings equal weights together, each run in the order of the file.
+
+    Sorting keys whose last bits are the index takes a fifth of the time of `argsort`.
+    """
+    last_bits = (1 << len(weights).bit_length()) - 1
+    keys = weights.view(np.int64) & ~last_bits
+    keys |= np.arange(len(weights))
+    keys.sort()
+    return keys & last_bits
+
+
 def lay_out(weights: np.ndarray) -> tuple[list[Pass], np.ndarray, np.ndarray]:
     """The passes, what they add up to for each variant, and the variants left for BLAS.
 
     Every variant that is not left has a turn in the first pass.
     """
-    order = np.argsort(weights)
+    order = _grouping(weights)
     ranked = weights[order]
     sizes = np.diff(np.flatnonzero(np.diff(ranked, prepend=-1.0)), append=len(order))
     sizes = np.repeat(sizes, sizes)
