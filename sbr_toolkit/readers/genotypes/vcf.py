@@ -1,5 +1,6 @@
 """VCF and BCF, through cyvcf2. `vcf_text.py` is the quicker way through large text."""
 
+import ctypes
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -35,7 +36,7 @@ class VcfReader(Reader):
     def read(self, path: Path, settings: Settings) -> Source:
         field = settings.choice("field", ("auto", "ds", "gp", "gt"), "auto").upper()
         library = import_extra("cyvcf2", "vcf", f"Reading {path}")
-        library.cyvcf2.set_htslib_log_level(0)
+        _silence_htslib(library.cyvcf2)
         compressed = _require_whole(require_file(path))
         try:
             file = library.VCF(str(path.resolve()), gts012=True, strict_gt=True)
@@ -59,6 +60,12 @@ class VcfReader(Reader):
             return with_joined_ids(
                 stored(path, ids, blocks_of(_variants(path, file, field), len(ids)))
             )
+
+
+def _silence_htslib(extension: Any) -> None:
+    """The releases of cyvcf2 that allow NumPy 1 hold the function, but do not wrap it."""
+    wrapped = getattr(extension, "set_htslib_log_level", None)
+    (wrapped or ctypes.CDLL(extension.__file__).hts_set_log_level)(0)
 
 
 def _require_whole(path: Path) -> bool:
