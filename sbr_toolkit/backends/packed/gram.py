@@ -19,6 +19,7 @@ from ..threads import in_lanes, spans
 from . import gram_kernel as kernel
 from .calls import Genotypes
 from .compiling import announcing_compilation
+from .correction_kernel import add_corrections
 from .gram_kernel import BATCH, CHUNK, GROUP, PATTERNS
 from .lanes import LANES
 from .passes import rows_to_unpack
@@ -50,7 +51,7 @@ class _Workspace:
     def add_corrections(self, weights: np.ndarray, fills: np.ndarray, centers: np.ndarray) -> None:
         """For the variants that were added last."""
         chunk, factors = self.chunk, (weights * fills).astype(self.precision)
-        kernel.add_corrections(
+        add_corrections(
             chunk.signs, weights, fills, centers, factors, chunk.gaps, chunk.gap_ends, self.half
         )
 
