@@ -91,6 +91,20 @@ def test_weights_that_few_variants_share_are_split_to_float32_precision(classes)
     assert sum(steps) == p
 
 
+@pytest.mark.parametrize("missing", [0, 0.05])
+def test_singletons_beside_common_variants_keep_float32_precision(missing):
+    """Their weights lie far apart, and their uncentred products are far above the result."""
+    rng, n, p = np.random.default_rng(0), 200, weights.MANY_VARIANTS + 5000
+    counts = rng.binomial(2, rng.choice([0.001, 0.003, 0.02, 0.4], p), (n, p)).astype(float)
+    counts[rng.random((n, p)) < missing] = np.nan
+    counts[rng.integers(0, n, p), np.arange(p)] = 1
+    counts[:, ::2] = 2 - counts[:, ::2]
+    mean = np.nanmean(counts, axis=0)
+    columns = Columns(np.arange(p), mean, mean, np.sqrt(mean * (1 - mean / 2)))
+    design, x = packed_and_plain(counts, np.arange(n), columns, compiled())
+    assert_close(design.gram(), x @ x.T, 2.0**-24)
+
+
 def test_quadratic_forms_for_every_n_modulo_64(monkeypatch):
     monkeypatch.setattr(forms, "_STRETCH", 700)
     rng = np.random.default_rng(0)

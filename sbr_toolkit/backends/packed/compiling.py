@@ -18,6 +18,11 @@ def compiled(function: Any, **options: Any) -> Any:
         return njit(**options)(function)
 
 
+def inlined(function: Any) -> Any:
+    """For a part of a kernel that is too short to be worth a call."""
+    return compiled(function, inline="always")
+
+
 def summing(function: Any) -> Any:
     """For a kernel whose sums may be taken in any order, and so in vectors."""
     return compiled(function, fastmath={"reassoc"})

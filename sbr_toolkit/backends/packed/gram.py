@@ -8,8 +8,11 @@ c = center − 1 and a = 1/scale². A prepared column is (s + d·m − c)·√a,
 with r = Σ a c (s + d·m). Only the first sum is dense. Variants are sorted so that neighbours
 share a, which depends only on their allele and missing counts. Four such variants give a subject
 one of 81 patterns. A table holds, for each pattern, its products with 64 other subjects as 64
-bytes, so one load and one addition do 256 multiply-adds. The bytes become floats once per weight.
-The second sum is small, and with many variants each chunk's part of it is added up in float32.
+bytes, so one load and one addition do 256 multiply-adds. The tables count 1 − s sᵀ, which is never
+negative, and is small for the rare variants whose a is large.
+
+With many variants, two parts are added up in float32 within each chunk where they are small: the
+second sum, and what each a exceeds the least of its neighbours by.
 """
 
 import numpy as np
@@ -20,7 +23,7 @@ from . import gram_kernel as kernel
 from .calls import Genotypes
 from .compiling import announcing_compilation
 from .correction_kernel import add_corrections
-from .gram_kernel import BATCH, CHUNK, GROUP, PATTERNS
+from .gram_kernel import BATCH, CHUNK, GROUP, PATTERNS, SEGMENTS
 from .lanes import LANES
 from .passes import rows_to_unpack
 from .unpacking import Unpacker, aligned
@@ -34,26 +37,44 @@ _PRODUCTS_PER_TASK = 2e10
 class _Workspace:
     """One thread's buffers, and its part of the sum."""
 
-    def __init__(self, packed: np.ndarray, rows: np.ndarray, precision: type) -> None:
-        self.chunk, self.precision = Unpacker(packed, rows, CHUNK), precision
+    def __init__(self, packed: np.ndarray, rows: np.ndarray, most_for_float32: float) -> None:
+        self.chunk, self.most_for_float32 = Unpacker(packed, rows, CHUNK), most_for_float32
         tiles = len(self.chunk.signs)
-        # An even number of subjects, and a last row for r.
-        self.half = aligned((tiles, len(rows) + len(rows) % 2 + 1, LANES), np.float64)
-        self.patterns = aligned((tiles, CHUNK // GROUP + 1, LANES), np.uint16)
-        self.carried = aligned((tiles * LANES, LANES), np.int16)
-        self.tables = aligned((BATCH * PATTERNS * LANES,), np.int8)
+        # A last row for r.
+        self.half = aligned((tiles, len(rows) + 1, LANES), np.float64)
+        self.words = aligned((CHUNK // GROUP, tiles * LANES), np.int64)
+        self.tables = aligned((BATCH * PATTERNS * LANES,), np.uint8)
+        # An odd length keeps the segments off each other's cache sets.
+        self.sums = aligned((SEGMENTS, len(rows) | 1, LANES), np.uint8)
+
+    def _precision(self, weights: np.ndarray) -> type:
+        """The terms of missing calls cancel, and for very rare variants they are large."""
+        missing = self.chunk.gap_ends[len(weights)] / len(weights) / len(self.chunk.places)
+        return np.float32 if missing * np.abs(weights).max() < self.most_for_float32 else np.float64
 
     def add_products(self, variants: np.ndarray, weights: np.ndarray) -> None:
         signs, _, _ = self.chunk.unpack(variants)
-        kernel.find_patterns(signs, len(weights) // GROUP, self.patterns)
-        kernel.add_products(signs, weights, self.patterns, self.tables, self.carried, self.half)
+        batches, segments = kernel.divide(weights)
+        kernel.find_patterns(signs, batches, self.words)
+        excess: np.ndarray = np.empty(SEGMENTS, self._precision(weights))
+        kernel.add_products(
+            signs, weights, batches, segments, self.words, self.tables, self.sums, excess, self.half
+        )
 
     def add_corrections(self, weights: np.ndarray, fills: np.ndarray, centers: np.ndarray) -> None:
         """For the variants that were added last."""
-        chunk, factors = self.chunk, (weights * fills).astype(self.precision)
+        chunk, factors = self.chunk, (weights * fills).astype(self._precision(weights))
         add_corrections(
             chunk.signs, weights, fills, centers, factors, chunk.gaps, chunk.gap_ends, self.half
         )
+
+
+def _mean_variance(genotypes: Genotypes) -> float:
+    """Roughly, of a prepared column."""
+    some = slice(None, None, len(genotypes.variants) // 4096)
+    return float(
+        np.mean(genotypes.fill[some] * (1 - genotypes.fill[some] / 2) / genotypes.scale[some] ** 2)
+    )
 
 
 def packed_gram(
@@ -62,8 +83,8 @@ def packed_gram(
     """The Gram matrix, and the positions of the variants that it leaves for BLAS."""
     rows, wanted = rows_to_unpack(genotypes, lambda n: n / 4 + n * n / 400)
     n, count = len(rows), len(genotypes.variants)
-    precision = np.float32 if count >= MANY_VARIANTS else np.float64
-    workspaces = [_Workspace(genotypes.calls.bytes, rows, precision) for _ in range(threads)]
+    most = _mean_variance(genotypes) / 2 if count >= MANY_VARIANTS else 0.0
+    workspaces = [_Workspace(genotypes.calls.bytes, rows, most) for _ in range(threads)]
     width = CHUNK * int(np.clip(_PRODUCTS_PER_TASK // (CHUNK * n * n), 1, 8))
     constant, left_over = 0.0, [np.zeros(0, np.int64)]
 
@@ -74,6 +95,7 @@ def packed_gram(
             index, real, parts = (array[first : min(first + CHUNK, span.stop)] for array in own)
             places = index + start
             space.add_products(np.where(real, genotypes.variants[places], -1), parts)
+            term += float(parts.sum())
             if totals is not None:
                 weights, centers = totals[index] * real, genotypes.center[places] - 1
                 space.add_corrections(weights, genotypes.fill[places] - 1, centers)

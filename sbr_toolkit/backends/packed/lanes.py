@@ -55,13 +55,16 @@ def store(typing: Any, array: Any, offset: Any, vector: Any) -> Lowering:
     return types.void(array, types.intp, vector), lower
 
 
+def _widened(builder: Any, kind: _Vector, vector: Any, element: Any) -> Any:
+    extend = builder.sext if kind.element.signed else builder.zext
+    return extend(vector, ir.VectorType(element, LANES))
+
+
 def _integer_operation(name: str) -> Any:
     def operation(typing: Any, left: Any, right: Any) -> Lowering:
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             wide, other = arguments
-            if other.type != wide.type:
-                other = builder.sext(other, wide.type)
-            return getattr(builder, name)(wide, other)
+            return getattr(builder, name)(wide, _widened(builder, right, other, wide.type.element))
 
         return left(left, right), lower
 
@@ -72,28 +75,48 @@ add = _integer_operation("add")
 subtract = _integer_operation("sub")
 
 
+@intrinsic
+def shift_in(typing: Any, words: Any, small: Any) -> Lowering:
+    """Move each word up by a byte, and put `small`, which is not negative, in the place left."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide, byte = arguments
+        moved = builder.shl(wide, ir.Constant(wide.type, [8] * LANES))
+        return builder.or_(moved, builder.zext(byte, wide.type))
+
+    return words(words, small), lower
+
+
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
     return builder.shuffle_vector(vector, vector, mask)
 
 
+def _in_every_lane(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, LANES), None)
+    return _shuffle(builder, builder.insert_element(empty, value, ir.IntType(32)(0)), [0] * LANES)
+
+
 def _multiply_add(builder: Any, total: Any, factor: Any, values: Any) -> Any:
     if factor.type != total.type:
-        first = builder.insert_element(ir.Constant(total.type, None), factor, ir.IntType(32)(0))
-        factor = _shuffle(builder, first, [0] * LANES)
+        factor = _in_every_lane(builder, factor)
     product = builder.fmul(factor, values, flags=["contract"])
     return builder.fadd(total, product, flags=["contract"])
 
 
 @intrinsic
-def add_scaled(typing: Any, floats: Any, weight: Any, integers: Any) -> Lowering:
-    """floats + weight × integers."""
+def add_scaled(typing: Any, floats: Any, weight: Any, values: Any) -> Lowering:
+    """floats + weight × values, which are small integers or floats."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         total, factor, small = arguments
-        return _multiply_add(builder, total, factor, builder.sitofp(small, total.type))
+        if isinstance(values.element, types.Integer):
+            small = builder.sitofp(_widened(builder, values, small, ir.IntType(32)), total.type)
+        elif small.type != total.type:
+            small = builder.fpext(small, total.type)
+        return _multiply_add(builder, total, factor, small)
 
-    return floats(floats, floats.element, integers), lower
+    return floats(floats, floats.element, values), lower
 
 
 @intrinsic
@@ -142,6 +165,14 @@ def zeros_as(typing: Any, array: Any) -> Lowering:
         return ir.Constant(context.get_value_type(signature.return_type), None)
 
     return _Vector(array.dtype)(array), lower
+
+
+@intrinsic
+def filled(typing: Any, array: Any, value: Any) -> Lowering:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _in_every_lane(builder, arguments[1])
+
+    return _Vector(array.dtype)(array, array.dtype), lower
 
 
 @intrinsic

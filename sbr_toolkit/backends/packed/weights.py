@@ -15,10 +15,10 @@ from .gram_kernel import GROUP
 #: With fewer variants, everything is computed to double precision.
 MANY_VARIANTS = 1 << 15
 # Costs, in turns of one variant: of ending a run, and of a variant in BLAS.
-_RUN_COST, _BLAS_COST = 36, 10
+_RUN_COST, _BLAS_COST = 20, 12
 # A weight shared by fewer variants than these costs less in BLAS, and when split.
-_SMALLEST_CLASS, _SMALLEST_WHOLE = 8, 24
-_RUN_SIZES, _MOST_PASSES = (464, 116), 3
+_SMALLEST_CLASS, _SMALLEST_WHOLE = 4, 12
+_RUN_SIZES, _MOST_PASSES = (464, 232, 116, 58), 3
 # The error allowed in the matrix, as a share of its diagonal, and in any one weight.
 _TOLERANCE, _LARGEST_ERROR = 2e-8, 1e-4
 
