@@ -18,11 +18,11 @@ from .archive import feature_lines
 
 
 class BulkWriter:
-    """One job at a time. A job's error is raised by the next call, or on leaving."""
+    """One fit's two files at a time. An error is raised by the next call, or on leaving."""
 
     def __init__(self, threads: int) -> None:
-        self._pool = ThreadPoolExecutor(1) if threads > 1 else None
-        self._pending: Future[None] | None = None
+        self._pool = ThreadPoolExecutor(2) if threads > 1 else None
+        self._pending: list[Future[None]] = []
         self._spelled: dict[Any, tuple[FeatureSet, Any]] = {}
 
     def __enter__(self) -> "BulkWriter":
@@ -35,8 +35,8 @@ class BulkWriter:
             self.wait()
 
     def wait(self) -> None:
-        if self._pending:
-            self._pending.result()
+        while self._pending:
+            self._pending.pop(0).result()
 
     def write(
         self,
@@ -48,26 +48,22 @@ class BulkWriter:
     ) -> None:
         """`several` outcomes have the same features, whose text is then kept."""
 
-        def work() -> None:
-            path = folder / "coefficients.tsv"
+        def coefficients(path: Path) -> None:
             if several:
                 self._write_coefficients(path, model, deviations)
             else:
                 tables.write_table(path, tables.coefficient_chunks(model, deviations))
-            if save:
-                lines = self._feature_lines(model) if several else None
-                model_file.write_model(model, folder / "model.sbr", lines)
-            # The files are synced before they count. Begun now, that wait is hidden too.
-            for written in (path, folder / "model.sbr")[: 1 + save]:
-                with written.open("rb+") as file:
-                    os.fsync(file.fileno())
+
+        def archive(path: Path) -> None:
+            model_file.write_model(model, path, self._feature_lines(model) if several else None)
 
         self.wait()
-        # Subjects are read through the backend, which belongs to this thread.
-        if self._pool and not model.holds_subjects:
-            self._pending = self._pool.submit(work)
-        else:
-            work()
+        for name, write in (("coefficients.tsv", coefficients), ("model.sbr", archive))[: 1 + save]:
+            # Subjects are read through the backend, which belongs to this thread.
+            if self._pool and not model.holds_subjects:
+                self._pending.append(self._pool.submit(_write_and_sync, write, folder / name))
+            else:
+                _write_and_sync(write, folder / name)
 
     def _once(self, key: object, features: FeatureSet, spell: Callable[[], Any]) -> Any:
         if key not in self._spelled or self._spelled[key][0] is not features:
@@ -103,6 +99,13 @@ class BulkWriter:
                     quote_style="never",
                 )
                 file.write(buffer.getbuffer())
+
+
+def _write_and_sync(write: Callable[[Path], None], path: Path) -> None:
+    """The files are synced before they count. Begun now, that wait is hidden too."""
+    write(path)
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 def _lines(table: pl.DataFrame) -> pl.Series:
