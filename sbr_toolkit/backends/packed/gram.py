@@ -47,26 +47,22 @@ class _Workspace:
         # An odd length keeps the segments off each other's cache sets.
         self.sums = aligned((SEGMENTS, len(rows) | 1, LANES), np.uint8)
 
-    def _precision(self, weights: np.ndarray) -> type:
-        """The terms of missing calls cancel, and for very rare variants they are large."""
-        missing = self.chunk.gap_ends[len(weights)] / len(weights) / len(self.chunk.places)
-        return np.float32 if missing * np.abs(weights).max() < self.most_for_float32 else np.float64
-
-    def add_products(self, variants: np.ndarray, weights: np.ndarray) -> None:
-        signs, _, _ = self.chunk.unpack(variants)
-        batches, segments = kernel.divide(weights)
-        kernel.find_patterns(signs, batches, self.words)
-        excess: np.ndarray = np.empty(SEGMENTS, self._precision(weights))
-        kernel.add_products(
-            signs, weights, batches, segments, self.words, self.tables, self.sums, excess, self.half
-        )
-
-    def add_corrections(self, weights: np.ndarray, fills: np.ndarray, centers: np.ndarray) -> None:
-        """For the variants that were added last."""
-        chunk, factors = self.chunk, (weights * fills).astype(self._precision(weights))
-        add_corrections(
-            chunk.signs, weights, fills, centers, factors, chunk.gaps, chunk.gap_ends, self.half
-        )
+    def add(self, variants: np.ndarray, parts: np.ndarray, columns: np.ndarray | None) -> None:
+        """A turn for each variant, and its corrections if `columns` gives their a, d and c."""
+        for span in spans(len(variants), CHUNK):
+            signs, gaps, gap_ends = self.chunk.unpack(variants[span])
+            weights = parts[span]
+            # The terms of missing calls cancel, and for very rare variants they are large.
+            missing = gap_ends[len(weights)] / len(weights) / len(self.chunk.places)
+            small = missing * np.abs(weights).max() < self.most_for_float32
+            excess = np.empty(SEGMENTS, np.float32 if small else np.float64)
+            kernel.add_products(
+                signs, weights, self.words, self.tables, self.sums, excess, self.half
+            )
+            if columns is not None:
+                a, d, c = columns[:, span]
+                factors = (a * d).astype(excess.dtype)
+                add_corrections(signs, a, d, c, factors, gaps, gap_ends, self.half)
 
 
 def _mean_variance(genotypes: Genotypes) -> float:
@@ -90,17 +86,14 @@ def packed_gram(
 
     def work(lane: int, task: tuple[Pass, slice, int, np.ndarray | None]) -> tuple[int, float]:
         own, span, start, totals = task
-        space, term = workspaces[lane], 0.0
-        for first in range(span.start, span.stop, CHUNK):
-            index, real, parts = (array[first : min(first + CHUNK, span.stop)] for array in own)
-            places = index + start
-            space.add_products(np.where(real, genotypes.variants[places], -1), parts)
-            term += float(parts.sum())
-            if totals is not None:
-                weights, centers = totals[index] * real, genotypes.center[places] - 1
-                space.add_corrections(weights, genotypes.fill[places] - 1, centers)
-                term += float((weights * centers**2).sum())
-        return int(own.real[span].sum()), term
+        index, real, parts = (array[span] for array in own)
+        places, columns, term = index + start, None, float(parts.sum())
+        if totals is not None:
+            fills, centers = genotypes.fill[places] - 1, genotypes.center[places] - 1
+            columns = np.array([totals[index] * real, fills, centers])
+            term += float((columns[0] * centers**2).sum())
+        workspaces[lane].add(np.where(real, genotypes.variants[places], -1), parts, columns)
+        return int(real.sum()), term
 
     with announcing_compilation():
         for stretch in spans(count, _STRETCH):

@@ -22,7 +22,7 @@ CHUNK = 16 * _SEGMENT * GROUP
 
 
 @compiled
-def divide(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _divide(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The bounds of the batches, in groups, and of the segments, in batches.
 
     A segment has one weight.
@@ -43,7 +43,7 @@ def divide(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @compiled
-def find_patterns(signs: np.ndarray, batches: np.ndarray, words: np.ndarray) -> None:
+def _find_patterns(signs: np.ndarray, batches: np.ndarray, words: np.ndarray) -> None:
     """In words[batch, subject], a byte for each group: its row in that group's table."""
     for tile in range(len(signs)):
         for batch in range(len(batches) - 1):
@@ -116,8 +116,6 @@ def _subtract_weighted(sums: np.ndarray, least: float, excess: np.ndarray, out: 
 def add_products(
     signs: np.ndarray,
     weights: np.ndarray,
-    batches: np.ndarray,
-    segments: np.ndarray,
     words: np.ndarray,
     tables: np.ndarray,
     sums: np.ndarray,
@@ -125,6 +123,8 @@ def add_products(
     half: np.ndarray,
 ) -> None:
     """Add the lower half of Σ weight · (s sᵀ − 1) to half[tile, subject, 64]."""
+    batches, segments = _divide(weights)
+    _find_patterns(signs, batches, words)
     n, count = half.shape[1] - 1, len(segments) - 1
     for first in range(0, count, SEGMENTS):
         size, least = min(SEGMENTS, count - first), np.inf

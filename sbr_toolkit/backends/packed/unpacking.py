@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compiling import compiled
-from .lanes import LANES, load_signs, popcount, store
+from .lanes import LANES, load_signs, popcount, prefetch, store
 
 LOW_BITS = 0x5555555555555555
 _ALL_HETEROZYGOUS = 0b10101010
@@ -54,6 +54,9 @@ def _unpack(
     # Variants lie scattered in the file. Fetching them in a loop of their own overlaps the waits.
     compact = np.full((len(variants), tiles * 16), _ALL_HETEROZYGOUS, np.uint8)
     for slot in range(len(variants)):
+        ahead = max(variants[min(slot + 8, len(variants) - 1)], 0) * packed.shape[1]
+        for byte in range(0, min(packed.shape[1] + 63, 256), 64):
+            prefetch(packed, ahead + byte)
         if variants[slot] < 0:
             continue
         variant = np.uint64(variants[slot])

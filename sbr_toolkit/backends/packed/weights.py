@@ -103,6 +103,8 @@ def lay_out(weights: np.ndarray) -> tuple[list[Pass], np.ndarray, np.ndarray]:
         sizes[rare] *= not parts
     whole, left = sizes >= _SMALLEST_CLASS, sizes < _SMALLEST_CLASS
     left[split] = False
+    if _RUN_COST * left.sum() < len(weights) / 25:  # too few to be worth starting BLAS for
+        whole, left = whole | left, np.zeros_like(left)
     passes, totals = [], weights
     for part in parts:
         turns = np.argsort(part)
