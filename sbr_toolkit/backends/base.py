@@ -38,6 +38,11 @@ def scipy_threads(count: int) -> AbstractContextManager[Any]:
     return pools.select(filepath=scipys).limit(limits=count)
 
 
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """For many short products, whose threads would wait for each other behind any other work."""
+    return _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas")
+
+
 class Backend(Part, ABC):
     """Holds arrays and does the heavy algebra on them.
 

@@ -16,6 +16,8 @@ from .regression import Regression, is_narrow
 
 #: Beyond this norm, in a source's units, float32 would blur the small eigenvalues.
 _LARGEST_NORM = 1000
+#: Multiply-adds that take about a millisecond. Reading V bounds a product with fewer columns.
+_SHORT_PRODUCT, _FEWEST_COLUMNS = 15_000_000, 8
 
 
 def suits(regression: Regression) -> bool:
@@ -68,6 +70,12 @@ class LowRankAlgebra:
         #: The source of each column of W; −1 for Z.
         self.owners = np.array(owners, np.int64)
         self.update = self.rotate(xp.hstack(blocks))
+
+    @property
+    def is_short(self) -> bool:
+        """Whether a step's products are too short to share between threads."""
+        n, width = self.update.shape
+        return n * n * max(width, _FEWEST_COLUMNS) <= _SHORT_PRODUCT
 
     def rotate(self, values: Array) -> Array:
         return values if self.vectors is None else self.vectors.T @ values

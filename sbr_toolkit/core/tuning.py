@@ -3,12 +3,13 @@
 import copy
 import weakref
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
-from ..backends.base import Array
+from ..backends.base import Array, one_blas_thread
 from . import low_rank
 from .curvature import average_information, gauss_newton
 from .dense import DenseAlgebra, dense_algebra
@@ -144,7 +145,9 @@ class TuningProblem:
             return np.exp(descend(landscape, starts[0] if starts else self._near, bounds))
         # Where every step is a large factorisation, the second start is only probed.
         costly = dense and self.n_subjects > _MANY_SUBJECTS
-        return np.exp(search(landscape, bounds, starts, descents=1 if costly else 2))
+        short = isinstance(self._algebra, low_rank.LowRankAlgebra) and self._algebra.is_short
+        with one_blas_thread() if short else nullcontext():
+            return np.exp(search(landscape, bounds, starts, descents=1 if costly else 2))
 
     def _start(self, fixed: Mapping[str, float]) -> np.ndarray:
         """Where each step is slow, the search for the right valley is left to a subsample."""

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info
 
 import sbr_toolkit as sbr
+from sbr_toolkit import plugin
 from sbr_toolkit.plugin.testing import check_backend
 from tests.support.direct import assert_close, flat
 from tests.support.files import write_bed
@@ -134,3 +136,27 @@ def test_a_model_survives_pickling_without_its_device(cohort, backend, monkeypat
     again = pickle.loads(pickled)
     assert_close(again.predict(sources()), model.predictions["predicted"])
     assert_close(flat(again.posterior.sd()), expected)
+
+
+def test_a_short_search_takes_one_thread_and_gives_the_rest_back():
+    def threads():
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    seen = {}
+
+    class Watching(plugin.Tuner):
+        name = "watching"
+
+        def tune(self, problem, settings):
+            def objective(t):
+                seen.setdefault("during", threads())
+                return problem.ml(t)
+
+            seen["before"] = threads()
+            levels = problem.minimize(objective, gradient=True)
+            seen["after"] = threads()
+            return levels
+
+    x = np.random.default_rng(0).normal(size=(40, 100))
+    sbr.fit({"x": x}, x[:, :20].sum(axis=1), tuner=Watching(), threads=2)
+    assert seen == {"before": 2, "during": 1, "after": 2}
